@@ -1,0 +1,20 @@
+BIN := .venv/bin
+
+.PHONY: demo test lint setup setup-test
+
+demo: setup
+	$(BIN)/shadelift demo demo
+
+test: lint
+	QT_QPA_PLATFORM=offscreen $(BIN)/pytest -q
+
+lint: setup-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd .venv/link && ../bin/mypy --config-file ../../pyproject.toml -p shadelift
+
+setup:
+	@scripts/setup.sh
+
+setup-test:
+	@scripts/setup.sh test

@@ -1,0 +1,142 @@
+"""The `shadelift` command."""
+
+import argparse
+import dataclasses
+import json
+import math
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .. import __version__
+from .errors import Cancelled, ShadeliftError
+from .feedback import Feedback, reporting_to
+from .steps import catalogue
+from .steps.parameters import Choice, Input, Number, Output, Parameter, Switch
+
+if TYPE_CHECKING:
+    from .steps.definition import Step
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+class _Terminal(Feedback):
+    """Messages on standard error, under which a progress bar runs if that is a terminal."""
+
+    _BAR_WIDTH = 30
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._draws = sys.stderr.isatty() and not quiet
+        self._bar = ""
+
+    def progress(self, fraction: float, activity: str) -> None:
+        filled = round(fraction * self._BAR_WIDTH)
+        self._draw(f"[{'#' * filled:.<{self._BAR_WIDTH}}] {fraction:4.0%} {activity}")
+
+    def info(self, message: str) -> None:
+        if not self._quiet:
+            self.say(message)
+
+    def warning(self, message: str) -> None:
+        self.say(f"Warning: {message}")
+
+    def say(self, message: str) -> None:
+        self.clear()
+        print(message, file=sys.stderr)
+
+    def clear(self) -> None:
+        self._draw("")
+
+    def _draw(self, bar: str) -> None:
+        if self._draws and bar != self._bar:
+            print(f"\r{bar:<{len(self._bar)}}\r", end="", file=sys.stderr, flush=True)
+            self._bar = bar
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # Loading one step rather than all keeps start-up short.
+    commands = words[:1] if words and words[0] in catalogue.COMMANDS else list(catalogue.COMMANDS)
+    arguments = vars(_parser(commands).parse_args(words))
+    command, as_json, terminal = arguments.pop("command"), arguments.pop("json"), _Terminal(arguments.pop("quiet"))
+    try:
+        with reporting_to(terminal):
+            result = catalogue.function(command)(**arguments)
+    except (KeyboardInterrupt, Cancelled):
+        terminal.say("Cancelled. No output was written.")
+        return _INTERRUPTED
+    except ShadeliftError as error:
+        terminal.say(f"Error: {error}")
+        return _BAD_INPUT
+    terminal.clear()
+    _print(dataclasses.asdict(result) | catalogue.definition(command).outputs(arguments), as_json)
+    return 0
+
+
+def _parser(commands: list[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="shadelift",
+        description="Find and remove sun shadows in aerial images and coloured point clouds.",
+        epilog="New here? Try: shadelift demo FOLDER",
+    )
+    parser.add_argument("--version", action="version", version=f"shadelift {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for command in commands:
+        _add_step(subparsers, catalogue.definition(command))
+    return parser
+
+
+def _add_step(subparsers: Any, step: "Step") -> None:
+    parser = subparsers.add_parser(
+        step.command,
+        help=step.summary,
+        description=step.description,
+        epilog=step.source and f"Source: {step.source}",
+        allow_abbrev=False,
+    )
+    advanced = parser.add_argument_group("advanced options")
+    for parameter in step.parameters:
+        if isinstance(parameter.kind, Output) and parameter.kind.form == "folder":
+            parser.add_argument(parameter.name, metavar="FOLDER", help=parameter.kind.help)
+        else:
+            (advanced if parameter.kind.advanced else parser).add_argument(parameter.flag, **_options(parameter))
+    parser.add_argument("--json", action="store_true", help="Print the results as one JSON object.")
+    parser.add_argument("--quiet", action="store_true", help="Print only results, warnings and errors.")
+
+
+def _options(parameter: Parameter) -> dict[str, Any]:
+    kind = parameter.kind
+    shows_default = parameter.default is not None and not isinstance(kind, Switch)
+    text = kind.help + (f" Default: {parameter.default}." if shows_default else "")
+    options: dict[str, Any] = {"help": text.replace("%", "%%"), "required": parameter.required}
+    if isinstance(kind, Switch):
+        options["action"] = argparse.BooleanOptionalAction if parameter.default else "store_true"
+    elif isinstance(kind, Choice):
+        options["metavar"] = "|".join(kind.options)
+    elif isinstance(kind, Number):
+        options["metavar"] = "NUMBER"
+    elif isinstance(kind, Input | Output):
+        options["metavar"] = "FILE"
+        if isinstance(kind, Input) and kind.many:
+            options |= {"nargs": "+", "action": "extend"}
+    return options
+
+
+def _print(results: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(_finite(results)))
+        return
+    for name, value in results.items():
+        if value is not None:
+            print(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity; they become null."""
+    if isinstance(value, dict):
+        return {name: _finite(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

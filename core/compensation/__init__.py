@@ -1,0 +1,1 @@
+"""Lifting shadows in images."""

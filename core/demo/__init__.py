@@ -1,0 +1,1 @@
+"""A generated town whose shadows are known exactly."""

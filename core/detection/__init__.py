@@ -1,0 +1,1 @@
+"""Finding shadows in images."""

@@ -1,0 +1,107 @@
+"""Images: their pixels, which of those hold data, and corrected copies."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..errors import InputError
+from ..tiles import Window
+from .bands import BandRoles, band_roles
+from .grid import Grid
+from .raster import RasterWriter, create_raster, grid_of, opened, with_random_access
+from .workspace import recorded
+
+
+@dataclass(frozen=True)
+class Image:
+    """`name` is the user's file, for messages and metadata; `path` is where pixels are read."""
+
+    name: str
+    path: str
+    grid: Grid
+    dtype: np.dtype
+    band_count: int
+    roles: BandRoles
+    no_data: float | None
+    has_mask_band: bool
+
+    @property
+    def data_bands(self) -> list[int]:
+        """Every band but alpha, counted from 0."""
+        return [band for band in range(self.band_count) if band != self.roles.alpha]
+
+    def read(self, window: Window, bands: list[int] | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Pixels as (bands, rows, columns) in the file's own type, and where they hold data. By default all bands."""
+        bands = list(range(self.band_count)) if bands is None else bands
+        with opened(self.path) as dataset:
+            pixels = dataset.ReadAsArray(*window, band_list=[band + 1 for band in bands]).reshape(-1, *window.shape)
+            valid = self._holds_data(pixels[[band != self.roles.alpha for band in bands]])
+            if self.roles.alpha is not None:
+                valid &= dataset.GetRasterBand(self.roles.alpha + 1).ReadAsArray(*window) > 0
+            elif self.has_mask_band:
+                valid &= dataset.GetRasterBand(1).GetMaskBand().ReadAsArray(*window) > 0
+        return pixels, valid
+
+    def read_overview(self, longest_side: int) -> tuple[np.ndarray, np.ndarray, Grid]:
+        """The colour bands averaged down to at most `longest_side` pixels, where they hold data, and their grid."""
+        scale = min(longest_side / max(self.grid.window.shape), 1)
+        grid = self.grid.resized(max(round(self.grid.width * scale), 1), max(round(self.grid.height * scale), 1))
+        with opened(self.path) as dataset:
+            pixels = dataset.ReadAsArray(
+                buf_xsize=grid.width,
+                buf_ysize=grid.height,
+                resample_alg=gdal.GRIORA_Average,
+                band_list=[band + 1 for band in self.roles.visible],
+            ).reshape(-1, grid.height, grid.width)
+        return pixels, self._holds_data(pixels), grid
+
+    def _holds_data(self, pixels: np.ndarray) -> np.ndarray:
+        valid = np.isfinite(pixels).all(0) if self.dtype.kind == "f" else np.ones(pixels.shape[1:], bool)
+        if self.no_data is not None:
+            valid &= (pixels != self.no_data).any(0)
+        return valid
+
+
+def open_image(path: str, bands: str | None = None, crs: str | None = None) -> Image:
+    """`bands` lists the bands' roles where the file's own account is wrong; `crs` is for a file with none."""
+    readable = with_random_access(path)
+    with opened(path) as original:
+        grid = grid_of(original, crs)
+    with opened(readable) as dataset:
+        first = dataset.GetRasterBand(1)
+        dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(first.DataType))
+        if dtype.kind == "c":
+            raise InputError(f"{path}: its pixels are complex numbers. Give an optical image.")
+        return Image(
+            name=path,
+            path=readable,
+            grid=grid,
+            dtype=dtype,
+            band_count=dataset.RasterCount,
+            roles=band_roles(dataset, path, bands),
+            no_data=first.GetNoDataValue(),
+            has_mask_band=first.GetMaskFlags() == gdal.GMF_PER_DATASET,
+        )
+
+
+@contextmanager
+def create_like(path: str, image: Image) -> Iterator[RasterWriter]:
+    """A GeoTIFF with the image's grid, bands, type, no-data and metadata."""
+    with create_raster(path, image.grid, image.dtype, image.band_count, image.no_data) as writer:
+        with opened(image.name) as source:
+            writer.dataset.SetMetadata((source.GetMetadata() or {}) | recorded())
+            for number in range(1, image.band_count + 1):
+                _copy_description(source.GetRasterBand(number), writer.dataset.GetRasterBand(number))
+        yield writer
+
+
+def _copy_description(source: gdal.Band, target: gdal.Band) -> None:
+    target.SetColorInterpretation(source.GetColorInterpretation())
+    target.SetDescription(source.GetDescription())
+    target.SetMetadata({k: v for k, v in (source.GetMetadata() or {}).items() if not k.startswith("STATISTICS_")})
+    if source.GetScale() not in (None, 1) or source.GetOffset():
+        target.SetScale(source.GetScale() or 1)
+        target.SetOffset(source.GetOffset() or 0)

@@ -1,0 +1,97 @@
+"""Reading LAS, LAZ and COPC files in chunks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, ShadeliftError
+from ..packages import require
+from .crs import parse_crs
+from .library import require_file
+
+LAS_EXTENSIONS = ("las", "laz")
+GROUND_CLASS = 2
+CHUNK_POINTS = 1_000_000
+_NOISE_CLASSES = (7, 18)
+_PROJECTED_KEY, _GEOGRAPHIC_KEY, _VERTICAL_KEY, _USER_DEFINED = 3072, 2048, 4096, 32767
+
+
+@dataclass(frozen=True)
+class LasFile:
+    """`low` and `high` are the corners (x, y, z) of its box, in the file's units."""
+
+    path: str
+    point_count: int
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    crs: str
+
+
+class Points(NamedTuple):
+    """`xyz` is (n, 3), in the file's units."""
+
+    xyz: np.ndarray
+    classes: np.ndarray
+    return_counts: np.ndarray
+
+
+def is_las(path: str) -> bool:
+    return path.lower().endswith(tuple(f".{extension}" for extension in LAS_EXTENSIONS))
+
+
+@contextmanager
+def las_reader(path: str) -> Iterator[Any]:
+    """A laspy reader. Failures inside the block become InputErrors."""
+    laspy = require("laspy")
+    require_file(path)
+    try:
+        with laspy.open(path) as reader:
+            if reader.header.are_points_compressed:
+                require("lazrs")
+            yield reader
+    except ShadeliftError:
+        raise
+    except (laspy.LaspyException, ValueError, RuntimeError, EOFError, OSError) as error:
+        raise InputError(f"{path}: cannot read it as LAS or LAZ ({error}). Check that the file is whole.") from error
+
+
+def open_las(path: str, crs: str | None = None) -> LasFile:
+    """`crs` is for a file with none."""
+    with las_reader(path) as reader:
+        header = reader.header
+        if not header.point_count:
+            raise InputError(f"{path}: it holds no points. Give another file.")
+        return LasFile(path, header.point_count, tuple(header.mins), tuple(header.maxs), las_crs(header) or parse_crs(crs))
+
+
+def las_crs(header: Any) -> str:
+    """WKT from the file's records, or ""."""
+    records = [*header.vlrs, *(header.evlrs or [])]
+    candidates = [record.string.strip("\0 ") for record in records if type(record).__name__ == "WktCoordinateSystemVlr"]
+    keys = {key.id: key.value_offset for record in records for key in getattr(record, "geo_keys", [])}
+    code = keys.get(_PROJECTED_KEY, keys.get(_GEOGRAPHIC_KEY))
+    if code and code != _USER_DEFINED:
+        candidates += [f"EPSG:{code}+{keys.get(_VERTICAL_KEY)}", f"EPSG:{code}"]
+    for candidate in filter(None, candidates):
+        try:
+            return parse_crs(candidate)
+        except InputError:
+            continue
+    return ""
+
+
+def read_points(file: LasFile) -> Iterator[Points]:
+    """The file's points in chunks, without those that are withheld or classed as noise."""
+    count = 0
+    with las_reader(file.path) as reader:
+        for chunk in reader.chunk_iterator(CHUNK_POINTS):
+            count += len(chunk)
+            classes = np.asarray(chunk.classification)
+            keep = ~np.isin(classes, _NOISE_CLASSES) & ~np.asarray(chunk.withheld, bool)
+            xyz = np.column_stack([chunk.x, chunk.y, chunk.z])
+            yield Points(xyz[keep], classes[keep], np.asarray(chunk.number_of_returns)[keep])
+    if count < file.point_count:
+        raise InputError(f"{file.path}: it ends after {count} of {file.point_count} points. Copy it again.")

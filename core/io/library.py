@@ -1,0 +1,50 @@
+"""GDAL, set up for our calls without changing it for the rest of QGIS."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from osgeo import gdal
+
+from ..errors import InputError
+
+READ_REMEDY = "Check that the file is whole and opens in QGIS."
+WRITE_REMEDY = "Check the free space on the disk, and that the folder can be written."
+
+
+@contextmanager
+def gdal_errors(path: str, action: str, remedy: str = READ_REMEDY) -> Iterator[None]:
+    """Turn whatever GDAL reports as a failure inside the block into an InputError, and mute its warnings.
+
+    `gdal.UseExceptions` is global, so other plugins decide whether it is on. This works either way.
+    """
+    failures: list[str] = []
+
+    def collect(level: int, _number: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(message)
+
+    gdal.PushErrorHandler(collect)
+    try:
+        yield
+    except RuntimeError as error:
+        failures.append(str(error))
+    except (AttributeError, TypeError, ValueError):
+        # With exceptions off, a failed call returns None and the next line trips over it.
+        if not failures:
+            raise
+    finally:
+        gdal.PopErrorHandler()
+    if failures:
+        raise InputError(f"{path}: cannot {action} ({failures[0].strip().rstrip('.')}). {remedy}")
+
+
+def require_file(path: str) -> None:
+    """Refuse a missing or empty file. GDAL's virtual paths and subdataset names pass."""
+    file = Path(path)
+    if path.startswith("/vsi") or (":" in path[2:] and not file.exists()):
+        return
+    if not file.exists():
+        raise InputError(f"{path}: there is no such file. Check the path.")
+    if file.is_file() and file.stat().st_size == 0:
+        raise InputError(f"{path}: the file is empty. Copy or export it again.")

@@ -1,0 +1,36 @@
+"""Shadow masks on disk."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import masks
+from ..tiles import Window
+from .grid import Grid, reconciled
+from .raster import Band, RasterWriter, create_raster, grid_of, opened, with_random_access
+
+
+@dataclass(frozen=True)
+class Mask:
+    """A mask file, read on `grid` whatever its own."""
+
+    band: Band
+    grid: Grid
+
+    def read(self, window: Window) -> np.ndarray:
+        """Bytes: sunlit, shadow or no data."""
+        values = self.band.read_on(self.grid.part(window), "near")
+        return masks.encode(values > 0, ~np.isnan(values))
+
+
+def open_mask(path: str, grid: Grid | None = None, grid_name: str = "") -> Mask:
+    """The mask in `path`, on the grid of the file `grid_name`, or by default on its own."""
+    with opened(path) as dataset:
+        own = grid_of(dataset)
+    grid, own = (own, own) if grid is None else reconciled(grid, grid_name, own, path)
+    return Mask(Band(with_random_access(path), own), grid)
+
+
+def create_mask(path: str, grid: Grid) -> AbstractContextManager[RasterWriter]:
+    return create_raster(path, grid, np.uint8, no_data=masks.NO_DATA)

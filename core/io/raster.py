@@ -1,0 +1,154 @@
+"""Reading and writing rasters, window by window."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..errors import InputError
+from ..tiles import Window, thread_count
+from .crs import horizontal, parse_crs, same_crs
+from .grid import Grid
+from .library import WRITE_REMEDY, gdal_errors, require_file
+from .workspace import recorded, scratch_path
+
+_SEQUENTIAL_DRIVERS = ("JPEG", "PNG", "GIF", "WEBP")
+_TILED = ["TILED=YES", "BIGTIFF=IF_SAFER"]
+
+
+@contextmanager
+def opened(path: str) -> Iterator[gdal.Dataset]:
+    """A dataset for this thread alone. Failures inside the block become InputErrors."""
+    require_file(path)
+    with gdal_errors(path, "read it as a raster"):
+        dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+        if dataset is None or not dataset.RasterCount:
+            raise RuntimeError("it has no bands")
+        yield dataset
+
+
+def grid_of(dataset: gdal.Dataset, crs: str | None = None) -> Grid:
+    """`crs` is for a file that has none of its own."""
+    transform = tuple(dataset.GetGeoTransform())
+    if not np.isfinite(transform).all() or transform[1] * transform[5] == transform[2] * transform[4]:
+        raise InputError(f"{dataset.GetDescription()}: its pixels have no size. Georeference it again.")
+    return Grid(dataset.RasterXSize, dataset.RasterYSize, transform, dataset.GetProjection() or parse_crs(crs))
+
+
+def read_metadata(path: str) -> dict[str, str]:
+    with opened(path) as dataset:
+        return dataset.GetMetadata() or {}
+
+
+def with_random_access(path: str) -> str:
+    """`path`, or a working copy if its format can only be decoded from the top."""
+    with opened(path) as dataset:
+        if dataset.GetDriver().ShortName not in _SEQUENTIAL_DRIVERS:
+            return path
+        copy = scratch_path(Path(path).stem + ".tif")
+        gdal.Translate(copy, dataset, creationOptions=_TILED)
+        return copy
+
+
+@dataclass(frozen=True)
+class Band:
+    """The first band of a file, read as float32 with NaN for no data."""
+
+    path: str
+    grid: Grid
+
+    def read(self, window: Window | None = None) -> np.ndarray:
+        window = window or self.grid.window
+        with opened(self.path) as dataset:
+            band = dataset.GetRasterBand(1)
+            values = band.ReadAsArray(*window, buf_type=gdal.GDT_Float32)
+            if band.GetMaskFlags() != gdal.GMF_ALL_VALID:
+                values[band.GetMaskBand().ReadAsArray(*window) == 0] = np.nan
+        return values
+
+    def read_on(self, target: Grid, resampling: str = "bilinear") -> np.ndarray:
+        """The values on another grid, in any CRS; NaN where there are none."""
+        window = self.grid.window_of(target)
+        if window.clipped(self.grid.window) == window and self.grid.part(window).matches(target):
+            return self.read(window)
+        window = window.grown(2).clipped(self.grid.window)
+        if not min(window.shape):
+            return np.full(target.window.shape, np.nan, np.float32)
+        return warp(self.read(window), self.grid.part(window), target, resampling)
+
+
+def warp(values: np.ndarray, source: Grid, target: Grid, resampling: str = "bilinear") -> np.ndarray:
+    """A float32 array with NaN for no data, resampled onto another grid."""
+    result = np.full(target.window.shape, np.nan, np.float32)
+    with gdal_errors("The inputs", "be aligned", "Check the CRS of each, or set it with --crs."):
+        datasets = []
+        for array, grid in ((np.ascontiguousarray(values, np.float32), source), (result, target)):
+            dataset = gdal_array.OpenArray(array)
+            dataset.SetGeoTransform(grid.transform)
+            dataset.GetRasterBand(1).SetNoDataValue(np.nan)
+            if not same_crs(source.crs, target.crs):
+                dataset.SetProjection(horizontal(grid.crs))
+            datasets.append(dataset)
+        # GDAL would guess the scale from each window's shape, and tiles would differ.
+        scale = min(source.cell_size() / target.cell_size(), 1)
+        options = [f"XSCALE={scale:.3f}", f"YSCALE={scale:.3f}"]
+        gdal.Warp(datasets[1], datasets[0], resampleAlg=resampling, errorThreshold=0.001, warpOptions=options)
+        datasets[1].FlushCache()
+    return result
+
+
+class RasterWriter:
+    """Writes windows into a new GeoTIFF. Use it on one thread."""
+
+    def __init__(self, path: str, dataset: gdal.Dataset) -> None:
+        self.path = path
+        self.dataset = dataset
+
+    def set_unit(self, unit: str) -> None:
+        self.dataset.GetRasterBand(1).SetUnitType(unit)
+
+    def write(self, window: Window, values: np.ndarray) -> None:
+        """`values` is (rows, columns) or (bands, rows, columns)."""
+        with gdal_errors(Path(self.path).name, "write it", WRITE_REMEDY):
+            self.dataset.WriteArray(values.reshape(-1, *window.shape), window.column, window.row)
+            # Written blocks would otherwise pile up in GDAL's cache.
+            self.dataset.FlushCache()
+
+
+@contextmanager
+def create_raster(
+    path: str, grid: Grid, dtype: np.dtype | type, bands: int = 1, no_data: float | None = None, compress: bool = True
+) -> Iterator[RasterWriter]:
+    """A tiled GeoTIFF that records how it was made. Working files are quicker without `compress`."""
+    dtype = np.dtype(dtype)
+    options = [*_TILED, "PHOTOMETRIC=RGB" if bands >= 3 else "PHOTOMETRIC=MINISBLACK"]
+    if compress:
+        predictor = 3 if dtype.kind == "f" else 1 if bands == 1 else 2
+        options += ["COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={predictor}", f"NUM_THREADS={thread_count()}"]
+    with gdal_errors(Path(path).name, "write it", WRITE_REMEDY):
+        code = gdal_array.NumericTypeCodeToGDALTypeCode(dtype)
+        writer = RasterWriter(
+            path, gdal.GetDriverByName("GTiff").Create(path, grid.width, grid.height, bands, code, options)
+        )
+        if grid.is_georeferenced:
+            writer.dataset.SetGeoTransform(grid.transform)
+            writer.dataset.SetProjection(grid.crs)
+        writer.dataset.SetMetadata(recorded())
+        if no_data is not None:
+            for number in range(1, bands + 1):
+                writer.dataset.GetRasterBand(number).SetNoDataValue(no_data)
+    try:
+        yield writer
+    finally:
+        with gdal_errors(Path(path).name, "write it", WRITE_REMEDY):
+            writer.dataset.FlushCache()
+            writer.dataset = None
+
+
+def write_raster(path: str, values: np.ndarray, grid: Grid, no_data: float | None = None) -> None:
+    """A whole array, (rows, columns) or (bands, rows, columns)."""
+    with create_raster(path, grid, values.dtype, len(values) if values.ndim == 3 else 1, no_data) as writer:
+        writer.write(grid.window, values)

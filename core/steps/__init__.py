@@ -1,0 +1,1 @@
+"""One typed function per algorithm: files in, files out."""

@@ -1,0 +1,56 @@
+"""Parameters that several steps share."""
+
+from datetime import datetime
+from typing import Annotated
+
+from ..io.crs import HEIGHT_UNITS
+from ..io.las import LAS_EXTENSIONS
+from .parameters import Choice, Crs, Input, Number, Output, PathLike, Paths, Text
+
+GEOTIFF = ("tif", "tiff")
+
+ImageFile = Annotated[PathLike, Input("Image", "An orthophoto or other image that GDAL reads.", "raster")]
+MaskFile = Annotated[PathLike, Input("Shadow mask", "A raster in which 0 is sunlit and 1 is shadow.", "raster")]
+_SURFACE = Input(
+    "Surface model or LiDAR", "A DSM with buildings and trees, or LAS/LAZ files.", "surface", many=True
+)
+SurfaceFiles = Annotated[Paths, _SURFACE]
+OptionalSurfaceFiles = Annotated[Paths | None, _SURFACE]
+LasFiles = Annotated[Paths, Input("Point clouds", "LAS, LAZ or COPC tiles.", many=True, extensions=LAS_EXTENSIONS)]
+
+ImageOutput = Annotated[
+    PathLike, Output("Corrected image", "The image with its shadows lifted.", "raster", GEOTIFF, "image")
+]
+_MASK_OUTPUT = Output("Shadow mask", "0 sunlit, 1 shadow, 255 no data.", "raster", GEOTIFF, "mask")
+MaskOutput = Annotated[PathLike, _MASK_OUTPUT]
+OptionalMaskOutput = Annotated[PathLike | None, _MASK_OUTPUT]
+ReportOutput = Annotated[PathLike | None, Output("Report", "One HTML file that works offline.", "file", ("html",))]
+
+Time = Annotated[
+    str | datetime | None, Text("Time", "When the image was taken, with its offset: 2024-06-21T14:30+02:00.")
+]
+TimeZone = Annotated[
+    str | None, Text("Time zone", "For a time with no offset: Europe/Paris, UTC or +02:00.", advanced=True)
+]
+SunAzimuth = Annotated[float | None, Number("Sun azimuth (degrees)", "Degrees clockwise from true north.", 0, 360)]
+SunElevation = Annotated[float | None, Number("Sun elevation (degrees)", "Degrees above the horizon.", -90, 90)]
+
+Bands = Annotated[
+    str | None,
+    Text(
+        "Band order",
+        "The role of each band where the file is wrong about it, from red, green, blue, nir, alpha and other: "
+        "blue,green,red,nir.",
+        advanced=True,
+    ),
+]
+FallbackCrs = Annotated[
+    str | None, Crs("CRS of inputs that have none", "A code such as EPSG:2154, or a file of WKT.", advanced=True)
+]
+HeightUnit = Annotated[
+    str | None,
+    Choice("Unit of heights", "By default the file's, or else that of its CRS.", tuple(HEIGHT_UNITS), advanced=True),
+]
+TileSize = Annotated[
+    int, Number("Tile size (pixels)", "Smaller tiles need less memory.", 64, 8192, whole=True, advanced=True)
+]

@@ -1,0 +1,126 @@
+"""The line-of-sight step."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from .. import feedback, masks
+from ..casting import Occluders, Sweep, exponential_shadowiness, linear_shadowiness
+from ..io.grid import Grid
+from ..io.mask import create_mask
+from ..io.raster import Band, create_raster
+from ..io.surface import Surface
+from ..io.workspace import scratch_path
+from ..sun import Sun
+from ..tiles import Window, map_tiles
+from .common import GEOTIFF, FallbackCrs, HeightUnit, MaskOutput, SunAzimuth, SunElevation, SurfaceFiles, Time, TimeZone
+from .definition import Group, step
+from .parameters import Choice, Number, Output, PathLike
+from .sun_source import SunOptions
+from .surface_source import load_surface
+
+_STRIP = 256  # one row of a GeoTIFF's blocks
+_LONGEST_SHADOW = 5000.0  # metres from outside an image
+
+
+@dataclass(frozen=True)
+class CastShadows:
+    azimuth: float
+    elevation: float
+    shadow_share: float
+
+
+@step("Shadows from a surface (line of sight)", Group.CASTING, "SOURCE_LOS")
+def line_of_sight(
+    *,
+    surface: SurfaceFiles,
+    time: Time = None,
+    time_zone: TimeZone = None,
+    sun_azimuth: SunAzimuth = None,
+    sun_elevation: SunElevation = None,
+    shadowiness: Annotated[
+        str,
+        Choice(
+            "Shadowiness",
+            "linear is k * l / h, where low means deep shadow; exponential is exp(-t * d), where high does.",
+            ("linear", "exponential"),
+        ),
+    ] = "linear",
+    scale: Annotated[float, Number("Linear scale k", "The factor k.", 1e-6, 1e6, advanced=True)] = 1.0,
+    decay: Annotated[float, Number("Exponential decay t (1/m)", "The rate t per metre.", 0, 100, advanced=True)] = 0.1,
+    crs: FallbackCrs = None,
+    height_unit: HeightUnit = None,
+    output: MaskOutput,
+    output_shadowiness: Annotated[
+        PathLike | None,
+        Output("Shadowiness", "How deep each shaded cell lies; no data where sunlit.", "raster", GEOTIFF, "shadowiness"),
+    ] = None,
+) -> CastShadows:
+    """Cast the shadows of a surface model for a given sun.
+
+    Buildings, trees and terrain all cast, and slopes turned from the sun are shaded. Shadowiness comes from the
+    occluder whose shadow stands highest over a cell: l is the horizontal distance to it, h its height above the
+    cell and d the 3D distance, all in metres.
+    """
+    options = SunOptions(time, time_zone, sun_azimuth, sun_elevation)
+    with feedback.part(0, 0.2):
+        model = load_surface(surface, crs, height_unit)
+    sun = options.require(model.grid.place(), model.name, model.path)
+    is_linear = shadowiness == "linear"
+    level = partial(linear_shadowiness, scale=scale) if is_linear else partial(exponential_shadowiness, decay=decay)
+    with feedback.part(0.2, 1):
+        share = write_shadows(model, sun, model.grid.window, str(output), output_shadowiness, level)
+    return CastShadows(sun.azimuth, sun.elevation, share)
+
+
+def write_shadows(
+    surface: Surface,
+    sun: Sun,
+    area: Window,
+    mask_path: str,
+    level_path: PathLike | None = None,
+    level: Callable[[Occluders], np.ndarray] | None = None,
+) -> float:
+    """Write the mask of an area of the surface, and its shadowiness if that has a path. Returns the shaded share."""
+    grid = surface.grid.part(area)
+    sweep = Sweep(area.shape, surface.grid.pixel_axes(), sun)
+    shaded = known = 0
+    with ExitStack() as stack:
+        mask = stack.enter_context(create_mask(mask_path, grid))
+        levels = level_path and stack.enter_context(create_raster(str(level_path), grid, np.float32, no_data=np.nan))
+        for window, heights in _strips(surface, area, sweep):
+            if levels and level:
+                shadow, occluders = sweep.shade_with_occluders(heights)
+                levels.write(window, level(occluders))
+            else:
+                shadow = sweep.shade(heights)
+            valid = ~np.isnan(heights)
+            mask.write(window, masks.encode(shadow, valid))
+            shaded, known = shaded + np.count_nonzero(shadow), known + np.count_nonzero(valid)
+    return float(shaded / max(known, 1))
+
+
+def predict_shadows(surface: Surface, sun: Sun, target: Grid) -> Band:
+    """The surface's shadow mask over `target`, as a working file. What stands outside casts into it."""
+    area = casting_area(surface, target, _LONGEST_SHADOW)
+    path = scratch_path("prediction.tif")
+    write_shadows(surface, sun, area, path)
+    return Band(path, surface.grid.part(area))
+
+
+def casting_area(surface: Surface, target: Grid, reach: float) -> Window:
+    """The window of the surface that lies within `reach` metres of `target`."""
+    margin = math.ceil(reach / surface.grid.cell_size())
+    return surface.grid.window_of(target).grown(margin).clipped(surface.grid.window)
+
+
+def _strips(surface: Surface, area: Window, sweep: Sweep) -> Iterator[tuple[Window, np.ndarray]]:
+    """Heights in the order that the sweep needs, read ahead, with their windows within `area`."""
+    strips = area.split(_STRIP, area.height) if sweep.by_columns else area.split(area.width, _STRIP)
+    for window, heights in map_tiles(surface.read, strips[::-1] if sweep.backwards else strips, "Casting shadows"):
+        yield window._replace(column=window.column - area.column, row=window.row - area.row), heights

@@ -1,0 +1,127 @@
+"""The kinds of parameter that a step can declare, with `typing.Annotated`.
+
+The command's flags, the QGIS dialog and the reference page are all made from these declarations.
+"""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal
+
+from ..errors import InputError
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Sequence[PathLike]
+
+
+def path_list(paths: Paths | None) -> list[str]:
+    """One path, several or none, as a list."""
+    if paths is None:
+        return []
+    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+
+
+@dataclass(frozen=True)
+class Kind:
+    label: str
+    help: str
+    advanced: bool = field(default=False, kw_only=True)
+
+    def checked(self, value: Any, flag: str) -> Any:
+        """`value` in the form that the step receives, or an InputError."""
+        return value
+
+
+@dataclass(frozen=True)
+class Input(Kind):
+    """A file to read. `form` picks the QGIS widget; a layer is of any type, a surface a raster or clouds."""
+
+    form: Literal["raster", "vector", "layer", "surface", "file"] = "file"
+    many: bool = False
+    extensions: tuple[str, ...] = ()
+
+    def checked(self, value: Any, flag: str) -> Any:
+        paths = path_list(value)
+        if not paths or not all(paths) or (len(paths) > 1 and not self.many):
+            raise InputError(f"{flag} takes {'at least ' if self.many else ''}one path.")
+        return paths if self.many else paths[0]
+
+
+@dataclass(frozen=True)
+class Output(Kind):
+    """A file to write. The first extension is the default; `style` names how QGIS shows it."""
+
+    form: Literal["raster", "vector", "file", "folder"] = "file"
+    extensions: tuple[str, ...] = ()
+    style: str | None = None
+
+    def checked(self, value: Any, flag: str) -> Any:
+        path = os.fspath(value)
+        if self.extensions and not path.lower().endswith(tuple(f".{name}" for name in self.extensions)):
+            raise InputError(f"{path}: {flag} cannot be written in this format. Use .{', .'.join(self.extensions)}.")
+        return path
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    whole: bool = False
+    allows_infinity: bool = False
+
+    def checked(self, value: Any, flag: str) -> Any:
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            raise InputError(f"{flag} must be a number, not {value!r}.") from None
+        if not self.minimum <= number <= self.maximum or (math.isinf(number) and not self.allows_infinity):
+            raise InputError(f"{flag} must be {self.range or 'a finite number'}, not {value}.")
+        if self.whole and not number.is_integer():
+            raise InputError(f"{flag} must be a whole number, not {value}.")
+        return int(number) if self.whole else number
+
+    @property
+    def range(self) -> str:
+        if math.isfinite(self.maximum):
+            return f"from {self.minimum:g} to {self.maximum:g}"
+        return f"{self.minimum:g} or more" if math.isfinite(self.minimum) else ""
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    options: tuple[str, ...] = ()
+
+    def checked(self, value: Any, flag: str) -> Any:
+        if value not in self.options:
+            raise InputError(f"{flag} must be one of {', '.join(self.options)}, not {value!r}.")
+        return value
+
+
+@dataclass(frozen=True)
+class Switch(Kind):
+    """On or off."""
+
+
+@dataclass(frozen=True)
+class Text(Kind):
+    def checked(self, value: Any, flag: str) -> Any:
+        return value.isoformat() if isinstance(value, date) else str(value)
+
+
+@dataclass(frozen=True)
+class Crs(Text):
+    """A coordinate reference system: an authority code, WKT, or a file that holds WKT."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    kind: Kind
+    required: bool
+    default: Any
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")

@@ -1,0 +1,82 @@
+"""Windows of a raster, and running a job on each of them."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+from . import feedback
+
+_Result = TypeVar("_Result")
+TILE_SIZE = 1024
+_MOST_THREADS = 8  # each holds a tile's working arrays
+
+
+class Window(NamedTuple):
+    """A rectangle of pixels."""
+
+    column: int
+    row: int
+    width: int
+    height: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    def grown(self, margin: int) -> "Window":
+        return Window(self.column - margin, self.row - margin, self.width + 2 * margin, self.height + 2 * margin)
+
+    def clipped(self, bounds: "Window") -> "Window":
+        """The part inside `bounds`; its width or height is 0 if there is none."""
+        column, row = max(self.column, bounds.column), max(self.row, bounds.row)
+        right = min(self.column + self.width, bounds.column + bounds.width)
+        bottom = min(self.row + self.height, bounds.row + bounds.height)
+        return Window(column, row, max(right - column, 0), max(bottom - row, 0))
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        """The rows and columns of this window in an array that holds `outer`."""
+        row, column = self.row - outer.row, self.column - outer.column
+        return slice(row, row + self.height), slice(column, column + self.width)
+
+    def split(self, width: int, height: int | None = None) -> list["Window"]:
+        """Tiles that cover this window, row by row."""
+        height = height or width
+        return [
+            Window(column, row, width, height).clipped(self)
+            for row in range(self.row, self.row + self.height, height)
+            for column in range(self.column, self.column + self.width, width)
+        ]
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+def map_tiles(
+    job: Callable[[Window], _Result], windows: Sequence[Window], activity: str
+) -> Iterator[tuple[Window, _Result]]:
+    """Run `job` on each window, on all cores, and yield the results in order.
+
+    A job is a module-level function with its other arguments bound by `functools.partial`. It holds paths rather
+    than open files, and reports nothing, so that it can run anywhere.
+    """
+    return feedback.track(zip(windows, _on_threads(job, windows), strict=True), activity, len(windows))
+
+
+def _on_threads(job: Callable[[Window], _Result], windows: Sequence[Window]) -> Iterator[_Result]:
+    threads = thread_count()
+    pool = ThreadPoolExecutor(threads)
+    running: deque[Future[_Result]] = deque()
+    try:
+        for window in windows:
+            running.append(pool.submit(job, window))
+            # Few results wait at a time, so memory does not grow with the raster.
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
