@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -98,3 +98,15 @@ def parse_time(text: str, zone: str | None = None) -> datetime:
     except ValueError as error:
         raise InputError(f"Cannot read the time {text!r}: {error}. Write it like 2024-06-21T14:30+02:00.") from None
     return localised(time.replace(tzinfo=parse_zone(match[7])) if match[7] else time, zone)
+
+
+def declination_on(text: str) -> float:
+    """Degrees, at noon UTC on an ISO 8601 date."""
+    try:
+        day = date.fromisoformat(text.strip()[:10])
+    except ValueError:
+        raise InputError(f"Cannot read the date {text!r}. Write it like 2024-06-21.") from None
+    # At the pole the sun's elevation is its declination; with no air there is no refraction.
+    return sun_positions([datetime(day.year, day.month, day.day, 12, tzinfo=timezone.utc)], 90, 0, pressure=0)[
+        0
+    ].elevation

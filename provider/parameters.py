@@ -59,7 +59,9 @@ def _definition(parameter: Parameter) -> QgsProcessingParameterDefinition:
         types = QgsProcessingParameterNumber.Type
         limits = {"minValue": kind.minimum, "maxValue": kind.maximum}
         limits = {name: limit for name, limit in limits.items() if math.isfinite(limit)}
-        return QgsProcessingParameterNumber(*identity, types.Integer if kind.whole else types.Double, **common, **limits)
+        return QgsProcessingParameterNumber(
+            *identity, types.Integer if kind.whole else types.Double, **common, **limits
+        )
     if isinstance(kind, Choice):
         return QgsProcessingParameterEnum(*identity, list(kind.options), usesStaticStrings=True, **common)
     if isinstance(kind, Switch):

@@ -46,8 +46,8 @@ def step_value(
         is_layer = kind.form in ("raster", "vector")
         return (algorithm.parameterAsOutputLayer if is_layer else algorithm.parameterAsFileOutput)(*call) or None
     if isinstance(kind, Choice):
-        by_position = str(value).isdigit() and str(value) not in kind.options and int(value) < len(kind.options)
-        return kind.options[int(value)] if by_position else value
+        by_position = str(value).isdigit() and str(value) not in kind.options and int(str(value)) < len(kind.options)
+        return kind.options[int(str(value))] if by_position else value
     if isinstance(kind, Number):
         return value
     if isinstance(kind, Switch):

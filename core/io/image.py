@@ -58,6 +58,19 @@ class Image:
             ).reshape(-1, grid.height, grid.width)
         return pixels, self._holds_data(pixels), grid
 
+    def storable(self, values: np.ndarray) -> np.ndarray:
+        """Corrected values in the file's type. None wraps, and none becomes the no-data value."""
+        if self.dtype.kind == "f":
+            stored = values.astype(self.dtype)
+            if self.no_data is not None:
+                stored[stored == self.no_data] = np.nextafter(self.dtype.type(self.no_data), self.dtype.type(0.5))
+            return stored
+        limits = np.iinfo(self.dtype)
+        stored = np.clip(np.rint(values.astype(np.float64) if limits.bits > 16 else values), limits.min, limits.max)
+        if self.no_data is not None:
+            stored[stored == self.no_data] += -1 if self.no_data > 0 else 1
+        return stored.astype(self.dtype)
+
     def _holds_data(self, pixels: np.ndarray) -> np.ndarray:
         valid = np.isfinite(pixels).all(0) if self.dtype.kind == "f" else np.ones(pixels.shape[1:], bool)
         if self.no_data is not None:

@@ -64,7 +64,9 @@ def open_las(path: str, crs: str | None = None) -> LasFile:
         header = reader.header
         if not header.point_count:
             raise InputError(f"{path}: it holds no points. Give another file.")
-        return LasFile(path, header.point_count, tuple(header.mins), tuple(header.maxs), las_crs(header) or parse_crs(crs))
+        return LasFile(
+            path, header.point_count, tuple(header.mins), tuple(header.maxs), las_crs(header) or parse_crs(crs)
+        )
 
 
 def las_crs(header: Any) -> str:
@@ -95,3 +97,18 @@ def read_points(file: LasFile) -> Iterator[Points]:
             yield Points(xyz[keep], classes[keep], np.asarray(chunk.number_of_returns)[keep])
     if count < file.point_count:
         raise InputError(f"{file.path}: it ends after {count} of {file.point_count} points. Copy it again.")
+
+
+def write_new_las(path: str, xyz: np.ndarray, crs: str, **fields: np.ndarray) -> None:
+    """A LAS 1.4 file, compressed if it is named .laz. `fields` take laspy's names."""
+    laspy = require("laspy")
+    header = laspy.LasHeader(point_format=7 if "red" in fields else 6, version="1.4")
+    header.scales, header.offsets = [0.001] * 3, np.floor(xyz.min(0))
+    if crs:
+        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(crs))
+        header.global_encoding.wkt = True
+    cloud = laspy.LasData(header)
+    cloud.x, cloud.y, cloud.z = xyz.T
+    for name, values in fields.items():
+        cloud[name] = values
+    cloud.write(path)

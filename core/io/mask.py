@@ -23,6 +23,10 @@ class Mask:
         values = self.band.read_on(self.grid.part(window), "near")
         return masks.encode(values > 0, ~np.isnan(values))
 
+    def read_share(self, window: Window) -> np.ndarray:
+        """The shaded share of each pixel, which is fractional where the grids differ; NaN for no data."""
+        return np.clip(self.band.read_on(self.grid.part(window)), 0, 1)
+
 
 def open_mask(path: str, grid: Grid | None = None, grid_name: str = "") -> Mask:
     """The mask in `path`, on the grid of the file `grid_name`, or by default on its own."""

@@ -2,31 +2,36 @@
 
 import importlib
 from collections.abc import Callable
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
+
+from . import assessment, buildings, clouds, frames, published
 
 if TYPE_CHECKING:
     from .definition import Step
 
+
+def _within(package: ModuleType) -> dict[str, str]:
+    folder = package.__name__.rpartition(".")[2]
+    return {command: f"{folder}.{module}" for command, module in package.COMMANDS.items()}
+
+
 # Command: module.
 COMMANDS = {
-    # Start here
     "remove-shadows": "removal",
     "demo": "demo",
-    # Sun
     "sun-position": "sun_position",
     "estimate-sun": "sun_estimate",
-    # Surfaces and buildings
     "grid-cloud": "gridding",
-    # Cast shadows
     "line-of-sight": "line_of_sight",
-    # Detect shadows
+    **_within(buildings),
     "detect-shadows": "detection",
     "refine-mask": "detection",
-    # Compensate shadows
     "compensate-adaptive": "compensation",
-    # Raw frames
-    # Coloured point clouds
-    # Assess
+    **_within(published),
+    **_within(frames),
+    **_within(clouds),
+    **_within(assessment),
 }
 
 

@@ -11,9 +11,7 @@ GEOTIFF = ("tif", "tiff")
 
 ImageFile = Annotated[PathLike, Input("Image", "An orthophoto or other image that GDAL reads.", "raster")]
 MaskFile = Annotated[PathLike, Input("Shadow mask", "A raster in which 0 is sunlit and 1 is shadow.", "raster")]
-_SURFACE = Input(
-    "Surface model or LiDAR", "A DSM with buildings and trees, or LAS/LAZ files.", "surface", many=True
-)
+_SURFACE = Input("Surface model or LiDAR", "A DSM with buildings and trees, or LAS/LAZ files.", "surface", many=True)
 SurfaceFiles = Annotated[Paths, _SURFACE]
 OptionalSurfaceFiles = Annotated[Paths | None, _SURFACE]
 LasFiles = Annotated[Paths, Input("Point clouds", "LAS, LAZ or COPC tiles.", many=True, extensions=LAS_EXTENSIONS)]
@@ -35,6 +33,7 @@ TimeZone = Annotated[
 SunAzimuth = Annotated[float | None, Number("Sun azimuth (degrees)", "Degrees clockwise from true north.", 0, 360)]
 SunElevation = Annotated[float | None, Number("Sun elevation (degrees)", "Degrees above the horizon.", -90, 90)]
 
+Strength = Annotated[float, Number("Strength", "1 removes shadows, and less lifts them partly.", 0, 1)]
 Bands = Annotated[
     str | None,
     Text(

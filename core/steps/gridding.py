@@ -52,7 +52,7 @@ def grid_cloud(
     class 2, or is found from the heights where the cloud has no such class. Heights keep the cloud's unit.
     """
     files = open_tiles(path_list(cloud), crs)
-    return write_models(files, cell_size, height_unit, str(output), output_terrain and str(output_terrain))
+    return write_models(files, cell_size, height_unit, str(output), str(output_terrain) if output_terrain else None)
 
 
 def open_tiles(paths: list[str], crs: str | None) -> list[LasFile]:

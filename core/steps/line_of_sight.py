@@ -24,6 +24,7 @@ from .parameters import Choice, Number, Output, PathLike
 from .sun_source import SunOptions
 from .surface_source import load_surface
 
+_SOURCE = "Boyaci and Yuksel (2015), Locating the shadow regions in LIDAR data, Proc. SPIE 9472."
 _STRIP = 256  # one row of a GeoTIFF's blocks
 _LONGEST_SHADOW = 5000.0  # metres from outside an image
 
@@ -35,7 +36,7 @@ class CastShadows:
     shadow_share: float
 
 
-@step("Shadows from a surface (line of sight)", Group.CASTING, "SOURCE_LOS")
+@step("Shadows from a surface (line of sight)", Group.CASTING, _SOURCE)
 def line_of_sight(
     *,
     surface: SurfaceFiles,
@@ -58,7 +59,9 @@ def line_of_sight(
     output: MaskOutput,
     output_shadowiness: Annotated[
         PathLike | None,
-        Output("Shadowiness", "How deep each shaded cell lies; no data where sunlit.", "raster", GEOTIFF, "shadowiness"),
+        Output(
+            "Shadowiness", "How deep each shaded cell lies; no data where sunlit.", "raster", GEOTIFF, "shadowiness"
+        ),
     ] = None,
 ) -> CastShadows:
     """Cast the shadows of a surface model for a given sun.

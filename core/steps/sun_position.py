@@ -66,5 +66,7 @@ def _centre(layer: str, fallback_crs: str | None) -> tuple[float, float]:
         crs, (x, y) = grid.crs, grid.centre
     place = longitude_latitude(crs or parse_crs(fallback_crs), x, y)
     if place is None:
-        raise InputError(f"{layer}: it has no CRS, so its place is not known. Give --crs, or --latitude and --longitude.")
+        raise InputError(
+            f"{layer}: it has no CRS, so its place is not known. Give --crs, or --latitude and --longitude."
+        )
     return place

@@ -1,0 +1,53 @@
+"""Pixels as logarithms, in which a shadow is the same step on every surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_FLOOR = 0.04  # of white; below it a pixel's colour is mostly noise
+
+
+@dataclass(frozen=True)
+class Tones:
+    """Bands are red, green, blue and perhaps near infrared; near infrared, red and green; or a single one."""
+
+    black: np.ndarray
+    white: np.ndarray
+    is_colour_infrared: bool = False
+
+    @classmethod
+    def of(cls, pixels: np.ndarray, valid: np.ndarray, is_colour_infrared: bool = False) -> "Tones":
+        values = pixels[:, valid]
+        low, high = np.percentile(values[:, :: max(values.shape[1] // 100_000, 1)], [0.1, 99], axis=1)
+        black = np.minimum(low, 0)
+        # Bytes are balanced for the eye. Other data have a scale of their own in each band.
+        white = np.full_like(high, high[:3].max()) if pixels.dtype == np.uint8 else high
+        return cls(black, np.maximum(white, black + 1e-12), is_colour_infrared)
+
+    def scaled(self, pixels: np.ndarray) -> np.ndarray:
+        """(bands, rows, columns), with black at 0 and white at 1."""
+        values = pixels.astype(np.float32)
+        values -= self.black.astype(np.float32)[:, None, None]
+        values *= (1 / (self.white - self.black)).astype(np.float32)[:, None, None]
+        return values if pixels.dtype.kind == "u" else np.clip(np.nan_to_num(values, copy=False), 0, 100, out=values)
+
+    def logs(self, scaled: np.ndarray) -> np.ndarray:
+        return np.log(scaled + np.float32(_FLOOR))
+
+    def index(self, logs: np.ndarray) -> np.ndarray:
+        """High where a colour is dark and blue, as under skylight alone. Bands run along the first axis."""
+        if len(logs) == 1:
+            return -logs[0]
+        if self.is_colour_infrared:
+            return -0.6 * logs[0] - 0.4 * logs[1]
+        if len(logs) == 3:
+            return logs[2] - logs[0] - logs[1]
+        return logs[2] - 0.75 * (logs[0] + logs[1]) - 0.5 * logs[3]
+
+
+def colour_axes(logs: np.ndarray) -> np.ndarray:
+    """Brightness and then, as far as there are bands, warmth, greenness and near infrared above brightness."""
+    if len(logs) == 1:
+        return logs
+    brightness = (logs[0] + logs[1] + logs[2]) / 3
+    return np.stack([brightness, logs[0] - logs[2], logs[1] - (logs[0] + logs[2]) / 2, *(logs[3:] - brightness)])

@@ -1,0 +1,4 @@
+"""Measuring masks and corrected images."""
+
+# Command: module.
+COMMANDS: dict[str, str] = {}

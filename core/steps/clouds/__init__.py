@@ -1,0 +1,4 @@
+"""Coloured point clouds."""
+
+# Command: module.
+COMMANDS: dict[str, str] = {}

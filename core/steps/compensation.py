@@ -1,0 +1,52 @@
+"""The compensate-adaptive step."""
+
+from dataclasses import dataclass
+
+from ..io.image import open_image
+from ..io.mask import open_mask
+from ..tiles import TILE_SIZE
+from .common import (
+    Bands,
+    FallbackCrs,
+    HeightUnit,
+    ImageFile,
+    ImageOutput,
+    MaskFile,
+    OptionalSurfaceFiles,
+    Strength,
+    TileSize,
+)
+from .definition import Group, step
+from .lifting import write_adaptive
+from .surface_source import load_surface_under
+
+
+@dataclass(frozen=True)
+class Compensated:
+    """The corrected image is all that a compensation gives."""
+
+
+@step("Compensate shadows (adaptive)", Group.COMPENSATION)
+def compensate_adaptive(
+    *,
+    image: ImageFile,
+    mask: MaskFile,
+    surface: OptionalSurfaceFiles = None,
+    strength: Strength = 1.0,
+    bands: Bands = None,
+    crs: FallbackCrs = None,
+    height_unit: HeightUnit = None,
+    tile_size: TileSize = TILE_SIZE,
+    output: ImageOutput,
+) -> Compensated:
+    """Lift the shadows in a mask so that they match the sunlit ground beside them.
+
+    The light is learned from pixels that face each other across shadow edges on one surface. The gain varies
+    smoothly within each shadow, and fades across the penumbra. A surface model helps to leave out the edges of roofs.
+    """
+    picture, model = open_image(str(image), bands, crs), None
+    if surface:
+        picture, model = load_surface_under(picture, surface, crs, height_unit)
+    shadows = open_mask(str(mask), picture.grid, picture.name)
+    write_adaptive(picture, shadows, model, None, strength, str(output), tile_size)
+    return Compensated()

@@ -1,0 +1,46 @@
+"""The detect-shadows and refine-mask steps."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from ..io.image import open_image
+from ..io.mask import open_mask
+from ..tiles import TILE_SIZE
+from .common import Bands, ImageFile, MaskFile, MaskOutput, TileSize
+from .definition import Group, step
+from .masking import write_detected_mask
+from .parameters import Choice
+
+
+@dataclass(frozen=True)
+class DetectedShadows:
+    shadow_share: float
+
+
+@step("Detect shadows in an image", Group.DETECTION)
+def detect_shadows(
+    *,
+    image: ImageFile,
+    method: Annotated[str, Choice("Method", "How shadow is told from dark things.", ("auto",))] = "auto",
+    bands: Bands = None,
+    tile_size: TileSize = TILE_SIZE,
+    output: MaskOutput,
+) -> DetectedShadows:
+    """Find the shadows in an image from its colours alone."""
+    return DetectedShadows(write_detected_mask(open_image(str(image), bands), None, str(output), tile_size))
+
+
+@step(
+    "Refine a mask against an image", Group.DETECTION, "Graph cut after Boykov and Kolmogorov (2004), IEEE TPAMI 26(9)."
+)
+def refine_mask(
+    *, image: ImageFile, mask: MaskFile, bands: Bands = None, tile_size: TileSize = TILE_SIZE, output: MaskOutput
+) -> DetectedShadows:
+    """Fit a predicted or rough shadow mask to an image.
+
+    The mask is a prior: it teaches the image's shadow and sunlit colours, and counts for as much as it proves right.
+    The image decides where each edge lies, and adds the shadows that the mask lacks.
+    """
+    picture = open_image(str(image), bands)
+    prior = open_mask(str(mask), picture.grid, picture.name)
+    return DetectedShadows(write_detected_mask(picture, prior.read_share, str(output), tile_size))

@@ -1,0 +1,4 @@
+"""Raw frames and spectra."""
+
+# Command: module.
+COMMANDS: dict[str, str] = {}

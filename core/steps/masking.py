@@ -1,0 +1,52 @@
+"""Finding an image's shadows tile by tile, for every step that does."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .. import feedback, masks
+from ..detection.evidence import Evidence, learn_evidence
+from ..detection.labelling import MARGIN, label_shadows
+from ..io.image import Image
+from ..io.mask import create_mask
+from ..tiles import Window, map_tiles
+from .sampling import Sample
+
+# Reads the predicted share of shadow on a window of the image; NaN where it is not known.
+Prior = Callable[[Window], np.ndarray]
+
+
+def write_detected_mask(image: Image, prior: Prior | None, path: str, tile_size: int) -> float:
+    """Write the mask of the image's shadows, and return their share of it."""
+    sample = Sample.of(image.grid)
+    with feedback.part(0, 0.15):
+        pixels, valid = sample.read_image(partial(image.read, bands=image.roles.evidence))
+    with feedback.part(0.15, 0.2):
+        prediction = sample.read(prior, np.nan) if prior else None
+    evidence = learn_evidence(pixels, valid, image.roles.is_colour_infrared, prediction)
+    with feedback.part(0.2, 1):
+        return write_mask(image, partial(_label_tile, image, evidence, prior), path, tile_size)
+
+
+def write_mask(image: Image, job: Callable[[Window], np.ndarray], path: str, tile_size: int) -> float:
+    """Write the mask bytes that `job` gives for each tile, and return the share of shadow."""
+    shaded = known = 0
+    with create_mask(path, image.grid) as writer:
+        for window, mask in map_tiles(job, image.grid.window.split(tile_size), "Finding shadows"):
+            writer.write(window, mask)
+            shaded += np.count_nonzero(mask == masks.SHADOW)
+            known += np.count_nonzero(mask != masks.NO_DATA)
+    if not shaded:
+        feedback.info(f"Found no shadows in {image.name}.")
+    return float(shaded / max(known, 1))
+
+
+def _label_tile(image: Image, evidence: Evidence | None, prior: Prior | None, window: Window) -> np.ndarray:
+    padded = window.grown(MARGIN).clipped(image.grid.window)
+    pixels, valid = image.read(padded, image.roles.evidence)
+    if evidence is None:
+        shadow = np.zeros_like(valid)
+    else:
+        shadow = label_shadows(evidence, pixels, valid, prior(padded) if prior else None)
+    return masks.encode(shadow, valid)[window.within(padded)]

@@ -1,0 +1,4 @@
+"""The published compensation methods."""
+
+# Command: module.
+COMMANDS: dict[str, str] = {}

@@ -1,0 +1,98 @@
+"""The estimate-sun step."""
+
+import math
+from dataclasses import dataclass
+from datetime import date as Date
+from typing import Annotated
+
+import numpy as np
+
+from .. import feedback
+from ..detection.tones import Tones
+from ..errors import InputError
+from ..filling import block_sum
+from ..io.image import Image, open_image
+from ..io.surface import Surface
+from ..sun import declination_on
+from ..sun_estimation import LEAST_CONFIDENCE, SunEstimate, fit_sun
+from ..tiles import Window
+from .common import Bands, FallbackCrs, HeightUnit, ImageFile, SurfaceFiles
+from .definition import Group, step
+from .parameters import Text
+from .surface_source import load_surface_under
+
+_CELLS = 640  # along a side of the area compared
+_FINEST_CELL = 0.25  # metres
+_LONGEST_READ = 4096  # pixels
+_CANDIDATES = 4  # areas along each side of a large image
+
+FlightDate = Annotated[
+    str | Date | None, Text("Date", "The day of the flight, as 2024-06-21, to narrow the estimated sun.", advanced=True)
+]
+
+
+@dataclass(frozen=True)
+class EstimatedSun:
+    azimuth: float
+    elevation: float
+    confidence: float
+
+
+@step("Estimate the sun", Group.SUN)
+def estimate_sun(
+    *,
+    image: ImageFile,
+    surface: SurfaceFiles,
+    date: FlightDate = None,
+    bands: Bands = None,
+    crs: FallbackCrs = None,
+    height_unit: HeightUnit = None,
+) -> EstimatedSun:
+    """Find the sun's angles for an image that has no exposure time.
+
+    The answer is the sun, among those possible at that latitude, whose cast shadow best matches the image. The
+    confidence runs from 0 to 1; do not rely on an estimate below 0.3.
+    """
+    with feedback.part(0, 0.4):
+        picture, model = load_surface_under(open_image(str(image), bands, crs), surface, crs, height_unit)
+    with feedback.part(0.4, 1):
+        sun, confidence = estimate_from(picture, model, date)
+    if confidence < LEAST_CONFIDENCE:
+        feedback.warn("The evidence for this sun is weak: the image shows few of the shadows that the surface casts.")
+    return EstimatedSun(sun.azimuth, sun.elevation, confidence)
+
+
+def estimate_from(image: Image, surface: Surface, date: str | Date | None = None) -> SunEstimate:
+    place = image.grid.place()
+    if date and place is None:
+        raise InputError(f"{image.name}: it has no CRS, so a date does not tell where the sun stood. Give --crs.")
+    declination = declination_on(str(date)) if date else None
+    wanted = max(surface.grid.cell_size() / 2, _FINEST_CELL) / image.grid.cell_size()
+    shared = image.grid.window_of(surface.grid).clipped(image.grid.window)
+    factor = max(min(round(wanted), _LONGEST_READ // _CELLS, math.isqrt(min(shared.shape))), 1)
+    window = _most_built_up(image, surface, shared, factor)
+    grid = image.grid.part(window).resized(window.width // factor, window.height // factor)
+    pixels, valid = image.read(window, image.roles.evidence)
+    darkness = np.full(valid.shape, np.nan, np.float32)
+    if valid.any():
+        tones = Tones.of(pixels, valid, image.roles.is_colour_infrared)
+        darkness[valid] = tones.index(tones.logs(tones.scaled(pixels)))[valid]
+    latitude = place[1] if place else None
+    return fit_sun(block_sum(darkness, factor), surface.read_on(grid), grid.pixel_axes(), latitude, declination)
+
+
+def _most_built_up(image: Image, surface: Surface, shared: Window, factor: int) -> Window:
+    """The area with the most walls, from which the sun is best read. Its sides are multiples of `factor`."""
+    width, height = (min(size // factor, _CELLS) * factor for size in (shared.width, shared.height))
+    lefts, tops = (
+        np.linspace(start, start + whole - size, min(math.ceil(whole / size), _CANDIDATES)).astype(int).tolist()
+        for start, whole, size in ((shared.column, shared.width, width), (shared.row, shared.height, height))
+    )
+    windows = [Window(left, top, width, height) for top in tops for left in lefts]
+
+    def walls(window: Window) -> float:
+        feedback.check_cancelled()
+        heights = surface.read_on(image.grid.part(window).resized(_CELLS // 4, _CELLS // 4))
+        return float(np.nansum(np.minimum(np.abs(np.diff(heights, 2)), 5)))
+
+    return max(windows, key=walls) if len(windows) > 1 else windows[0]

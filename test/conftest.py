@@ -1,0 +1,49 @@
+import sys
+from pathlib import Path
+
+import pytest
+from scenes import ROOT, SHARED
+
+from shadelift.core.steps.demo import write_town
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data, which is not part of the project."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the real data is not beside this checkout")
+    return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def score(shared):
+    """The independent scorer that comes with the real data."""
+    sys.path.insert(0, str(SHARED))
+    return __import__("score")
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    """The demo town's folder, and the photograph with its true answers. Write nothing there."""
+    folder = tmp_path_factory.mktemp("town")
+    return folder, write_town(folder)
+
+
+@pytest.fixture(scope="session")
+def provider(qgis_app):
+    from qgis.core import QgsApplication
+
+    from shadelift.provider.provider import ShadeliftProvider
+
+    loaded = ShadeliftProvider()
+    QgsApplication.processingRegistry().addProvider(loaded)
+    yield loaded
+    QgsApplication.processingRegistry().removeProvider(loaded)
+
+
+@pytest.fixture(scope="session")
+def qgis_process(tmp_path_factory):
+    """Runs `qgis_process` with the given words, in a new profile that has the plugin enabled."""
+    from qgis_profile import runner
+
+    return runner(Path(tmp_path_factory.mktemp("profile")), ROOT)

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingContext, QgsProcessingException, QgsProcessingFeedback
+from scenes import read
+
+from shadelift.core.cli import main
+from shadelift.core.steps import catalogue
+
+
+def run(provider, name, **parameters):
+    algorithm = provider.algorithm(name)
+    return algorithm.run(parameters, QgsProcessingContext(), QgsProcessingFeedback(), {}, False)[0]
+
+
+def test_every_command_is_an_algorithm_with_help(provider):
+    assert {a.id() for a in provider.algorithms()} == {f"shadelift:{c.replace('-', '')}" for c in catalogue.COMMANDS}
+    assert all(a.shortHelpString() and all(p.help() for p in a.parameterDefinitions()) for a in provider.algorithms())
+
+
+def test_numbers_come_back_as_outputs(provider):
+    results = run(provider, "sunposition", TIME="2024-06-20T12:00Z", LATITUDE=50, LONGITUDE=0.45)
+    assert results["ELEVATION"] == pytest.approx(90 - 50 + 23.44, abs=0.05)
+
+
+def test_bad_input_is_a_processing_exception(provider):
+    with pytest.raises(QgsProcessingException, match="no offset"):
+        run(provider, "sunposition", TIME="2024-06-20T12:00", LATITUDE=50, LONGITUDE=0)
+
+
+def test_qgis_process_gives_the_pixels_of_the_command(qgis_process, town, tmp_path):
+    image, surface = town[0] / "town.tif", town[0] / "town.laz"
+    done = qgis_process(
+        "run", "shadelift:removeshadows", "--", f"IMAGE={image}", f"SURFACE={surface}", f"OUTPUT={tmp_path}/q.tif"
+    )
+    assert done.returncode == 0, done.stderr
+    assert (
+        main(["remove-shadows", "--image", str(image), "--surface", str(surface), "--output", f"{tmp_path}/c.tif"]) == 0
+    )
+    assert np.array_equal(read(tmp_path / "q.tif"), read(tmp_path / "c.tif"))
+    assert not np.array_equal(read(tmp_path / "q.tif"), read(image))

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from osgeo import gdal
+from scenes import f_score, read, write, yard
+from scipy import ndimage
+
+import shadelift
+from shadelift.core.demo.town import MATERIALS
+from shadelift.core.steps import lifting
+
+
+def removed(folder, image, **options):
+    result = shadelift.remove_shadows(
+        image=image, output=folder / "out.tif", output_mask=folder / "mask.tif", **options
+    )
+    return result, read(folder / "out.tif"), read(folder / "mask.tif") == 1
+
+
+def test_the_town_with_its_scan(town, tmp_path):
+    folder, truth = town
+    _, corrected, mask = removed(tmp_path, folder / "town.tif", surface=folder / "town.laz")
+    assert f_score(mask, truth.shadow) > 0.97
+    assert f_score(mask, truth.shadow) > f_score(removed(tmp_path, folder / "town.tif")[2], truth.shadow) + 0.02
+    for material in ("water", "slate"):
+        sunlit = ndimage.binary_erosion(
+            (truth.materials == list(MATERIALS).index(material)) & ~truth.shadow, iterations=6
+        )
+        assert (corrected == truth.image[:3]).all(0)[sunlit].mean() > 0.995
+
+
+def test_real_scenes_with_no_sun_given(shared, score, tmp_path):
+    scenes = {
+        "flair-annecy": ("ortho.tif", "height.tif"),
+        "p3-swiss": ("image0_CH_val.tif", "*.laz"),
+        "ign-seaside": ("ortho.tif", "*.laz"),
+    }
+    tally = 0
+    for name, (image, surface) in scenes.items():
+        result, _, _ = removed(tmp_path, shared / name / image, surface=sorted((shared / name).glob(surface)))
+        assert result.azimuth is not None
+        tally += score.mask_counts(tmp_path / "mask.tif", shared / name / "checkpoints.csv")
+    assert score.f_score(tally) >= 0.97
+
+
+@pytest.mark.parametrize("bands", [1, 3, 4])
+@pytest.mark.parametrize(("dtype", "scale"), [(np.uint8, 1), (np.uint16, 8), (np.float32, 1 / 255)])
+def test_bands_and_types(tmp_path, bands, dtype, scale):
+    image, sunlit, shadow = yard(bands=bands)
+    stored = (image * float(scale)).astype(dtype)
+    _, corrected, mask = removed(tmp_path, write(tmp_path / "in.tif", stored))
+    assert corrected.dtype == dtype
+    assert f_score(mask, shadow) > 0.95
+    corrected = corrected.reshape(image.shape)
+    assert np.abs(corrected / scale - sunlit)[:, shadow].mean() < 4
+    far = ndimage.distance_transform_edt(~mask) > 8
+    assert np.array_equal(corrected[:, far], stored[:, far])
+
+
+def test_the_output_records_its_sun(town, tmp_path):
+    removed(tmp_path, town[0] / "town.tif", sun_azimuth=145, sun_elevation=42)
+    assert float(gdal.Open(str(tmp_path / "out.tif")).GetMetadataItem("SHADELIFT_SUN_AZIMUTH")) == 145
+
+
+def test_a_surface_that_explains_nothing_is_set_aside(tmp_path, caplog):
+    image, _, shadow = yard()
+    flat = write(tmp_path / "flat.tif", np.zeros(shadow.shape, np.float32))
+    result, _, mask = removed(tmp_path, write(tmp_path / "in.tif", image), surface=flat)
+    assert result.azimuth is None
+    assert "from the image alone" in caplog.text
+    assert f_score(mask, shadow) > 0.95
+
+
+def test_a_failure_midway_leaves_no_output(tmp_path, monkeypatch):
+    monkeypatch.setattr(lifting, "learn_light", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        removed(tmp_path, write(tmp_path / "in.tif", yard()[0]))
+    assert [path.name for path in tmp_path.iterdir()] == ["in.tif"]

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scenes import NORTH_UP, write
+
+import shadelift
+from shadelift.core.sun import Sun, declination_on
+from shadelift.core.sun_estimation import fit_sun, is_possible
+
+
+def test_worked_example_of_the_spa_report():
+    # Reda and Andreas (2004), appendix A.5.
+    sun = shadelift.sun_position(
+        time="2003-10-17T12:30:30-07:00",
+        latitude=39.742476,
+        longitude=-105.1786,
+        altitude=1830.14,
+        pressure=820,
+        temperature=11,
+    )
+    assert sun.azimuth == pytest.approx(194.34024, abs=1e-4)
+    assert 90 - sun.elevation == pytest.approx(50.11162, abs=1e-4)
+
+
+def test_place_from_a_layer(tmp_path):
+    layer = write(tmp_path / "a.tif", np.zeros((2, 2), np.uint8), (8.99, 0.01, 0, 47.01, 0, -0.01), "EPSG:4326")
+    sun = shadelift.sun_position(time="2024-06-21T12:00Z", layer=layer)
+    assert (sun.longitude, sun.latitude) == pytest.approx((9, 47))
+
+
+def test_declination_at_solstice_and_equinox():
+    assert declination_on("2024-06-20") == pytest.approx(23.44, abs=0.02)
+    assert declination_on("2024-03-20") == pytest.approx(0.15, abs=0.05)
+
+
+def test_only_suns_of_the_latitude_are_possible():
+    assert is_possible(Sun(180, 66), 47)
+    assert not is_possible(Sun(180, 70), 47)
+    assert not is_possible(Sun(0, 40), 47)
+    assert is_possible(Sun(0, 40), -33)
+    assert not is_possible(Sun(180, 40), 47, declination=23)
+
+
+@pytest.mark.parametrize("date", [None, "2024-03-29"])
+def test_estimate_finds_the_sun_of_the_town(town, date):
+    folder, _ = town
+    sun = shadelift.estimate_sun(image=folder / "town.tif", surface=folder / "town.laz", date=date)
+    assert (sun.azimuth, sun.elevation) == pytest.approx((145, 42), abs=3)
+    assert sun.confidence > 0.8
+
+
+def test_an_unrelated_image_gives_no_confidence():
+    random = np.random.default_rng(0)
+    heights = np.kron(random.random((20, 20)) > 0.8, np.full((10, 10), 8, np.float32))
+    assert fit_sun(random.random((200, 200), np.float32), heights, NORTH_UP).confidence < 0.1
