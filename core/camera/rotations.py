@@ -1,0 +1,45 @@
+"""The ways in which attitude is written down, to and from the matrix that turns world axes into camera axes.
+
+Camera axes are right, down and forward. Angles are degrees.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+# Photogrammetry's camera axes are right, up and backward.
+_FLIP = np.diag([1.0, -1.0, -1.0])
+
+
+def from_vector(vector: Sequence[float] | np.ndarray) -> np.ndarray:
+    """From an axis scaled by its angle in radians, by Rodrigues' formula."""
+    x, y, z = vector
+    angle = math.hypot(x, y, z)
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]], float)
+    return np.eye(3) + np.sinc(angle / math.pi) * cross + np.sinc(angle / math.tau) ** 2 / 2 * cross @ cross
+
+
+def from_omega_phi_kappa(omega: float, phi: float, kappa: float) -> np.ndarray:
+    """The camera-to-world matrix is Rx(omega) Ry(phi) Rz(kappa); all zero looks straight down with north up."""
+    return _FLIP @ (_about(0, omega) @ _about(1, phi) @ _about(2, kappa)).T
+
+
+def to_omega_phi_kappa(rotation: np.ndarray) -> tuple[float, float, float]:
+    matrix = (_FLIP @ rotation).T
+    level = math.hypot(matrix[0, 0], matrix[0, 1])
+    # Looking along the x axis, omega and kappa turn about one line, and kappa takes it all.
+    omega = math.atan2(-matrix[1, 2], matrix[2, 2]) if level > 1e-12 else 0.0
+    rest = _about(0, -math.degrees(omega)) @ matrix
+    kappa = math.atan2(rest[1, 0], rest[1, 1])
+    return math.degrees(omega), math.degrees(math.atan2(matrix[0, 2], level)), math.degrees(kappa)
+
+
+def from_roll_pitch_yaw(roll: float, pitch: float, yaw: float) -> np.ndarray:
+    """For a camera that looks down from an aircraft, its top towards the nose. Yaw runs clockwise from the y axis."""
+    swap = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1.0]])  # (north, east, down) and (east, north, up)
+    return _FLIP @ (swap @ _about(2, yaw) @ _about(1, pitch) @ _about(0, roll) @ swap).T
+
+
+def _about(axis: int, degrees: float) -> np.ndarray:
+    return from_vector(np.eye(3)[axis] * math.radians(degrees))

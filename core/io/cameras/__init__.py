@@ -1,0 +1,6 @@
+"""Camera files."""
+
+from .block import Block, read_camera
+from .own_file import write_cameras
+
+__all__ = ["Block", "read_camera", "write_cameras"]

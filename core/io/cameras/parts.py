@@ -1,0 +1,110 @@
+"""What camera files hold, whatever their format, and checked access to their values."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...camera import Interior
+from ..crs import reference
+
+LONGEST_SIDE = 200_000  # pixels; the largest survey cameras have a fifth of this
+_LARGEST_NUMBER = 1e12
+_IMAGE_EXTENSION = re.compile(r"(\.(jpe?g|tiff?|png|jp2|dng|iiq|raw|arw|cr[23]|nef|bmp|vrt|img|webp))+$")
+
+
+class MalformedError(Exception):
+    """The cause, to which the reader adds the file's name and the remedy."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """One frame's exterior orientation. `lens` names its interior; `rough_interior` serves if no file has that."""
+
+    rotation: np.ndarray
+    position: np.ndarray
+    crs: str = ""
+    lens: str | None = None
+    time: datetime | None = None
+    rough_interior: Interior | None = None
+
+
+@dataclass(frozen=True)
+class CameraFile:
+    """Entries are parsed when called, since a block has thousands of frames and a run needs one."""
+
+    interiors: dict[str, Callable[[], Interior]] = field(default_factory=dict)
+    poses: list[tuple[str, Callable[[], Pose]]] = field(default_factory=list)
+
+
+def deferred(parse: Callable[[Any], Interior], entries: Any) -> dict[str, Callable[[], Interior]]:
+    return {name: partial(parse, entry) for name, entry in mapping(entries, "the cameras").items()}
+
+
+def frame_key(name: str) -> str:
+    """What is left of an image's name without folder, extension and case, all of which vary between programs."""
+    return _IMAGE_EXTENSION.sub("", re.split(r"[/\\]", name.strip())[-1].casefold())
+
+
+def mapping(value: Any, what: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise MalformedError(f"{what} must be a set of names and values")
+    return value
+
+
+def sequence(value: Any, what: str) -> list[Any]:
+    if not isinstance(value, list):
+        raise MalformedError(f"{what} must be a list")
+    return value
+
+
+def text(entry: dict[str, Any], key: str, default: str | None = None) -> str:
+    value = default if entry.get(key) is None else entry[key]
+    if not isinstance(value, str):
+        raise MalformedError(f"{key} is missing, or is not text")
+    return value
+
+
+def number(entry: dict[str, Any], key: str, default: float | None = None) -> float:
+    return _finite(default if entry.get(key) is None else entry[key], key)
+
+
+def numbers(entry: dict[str, Any], key: str, count: int, default: list[float] | None = None) -> tuple[Any, ...]:
+    values = default if entry.get(key) is None else entry[key]
+    if not isinstance(values, list) or len(values) != count:
+        raise MalformedError(f"{key} must be a list of {count} numbers")
+    return tuple(_finite(value, key) for value in values)
+
+
+def pair(entry: dict[str, Any], key: str) -> tuple[Any, ...]:
+    """Positive values across and down, which may be written as one."""
+    values = numbers(entry, key, 2) if isinstance(entry.get(key), list) else (number(entry, key),) * 2
+    if min(values) < 1 / _LARGEST_NUMBER:
+        raise MalformedError(f"{key} must be more than 0")
+    return values
+
+
+def frame_size(width: float, height: float) -> tuple[int, int]:
+    if not all(side == int(side) and 1 <= side <= LONGEST_SIDE for side in (width, height)):
+        raise MalformedError(f"a frame has 1 to {LONGEST_SIDE:,} whole pixels a side, not {width:g} x {height:g}")
+    return int(width), int(height)
+
+
+def utm_crs(longitude: float, latitude: float, zones_east: int = 0) -> str:
+    if abs(longitude) > 360 or abs(latitude) > 85:
+        raise MalformedError(f"longitude {longitude:g}, latitude {latitude:g} is not a place in any UTM zone")
+    zone = (math.floor((longitude + 180) / 6) + zones_east) % 60 + 1
+    return reference(f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}").ExportToWkt()
+
+
+def _finite(value: Any, key: str) -> float:
+    if value is None:
+        raise MalformedError(f"{key} is missing")
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST_NUMBER:
+        raise MalformedError(f"{key} must be a number, not {str(value)[:30]!r}")
+    return float(value)
