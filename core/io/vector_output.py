@@ -1,0 +1,72 @@
+"""Writing vector layers."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from osgeo import gdal, ogr
+
+from .. import feedback
+from ..packages import require
+from .crs import reference
+from .library import WRITE_REMEDY, gdal_errors
+from .vector import Layer
+from .workspace import recorded
+
+VECTOR_EXTENSIONS = ("gpkg", "shp", "geojson")
+_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
+_TYPES = {"areas": ogr.wkbMultiPolygon, "contours": ogr.wkbMultiPolygon25D, "solids": ogr.wkbMultiPolygon25D}
+
+
+def write_layer(layer: Layer, path: str, form: Literal["areas", "contours", "solids"] = "areas") -> None:
+    """Polygons in the format that the extension names. In a shapefile, solids become a multipatch."""
+    shapely = require("shapely")
+    driver = _DRIVERS[Path(path).suffix.lower()]
+    with gdal_errors(Path(path).name, "write it", WRITE_REMEDY):
+        dataset = gdal.GetDriverByName(driver).Create(path, 0, 0, 0, gdal.GDT_Unknown)
+        system = reference(layer.crs) if layer.crs else None
+        target = dataset.CreateLayer(layer.name, system, _TYPES[form], _options(driver, layer, form))
+        if driver == "GPKG":
+            target.SetMetadata(recorded())
+        columns = []
+        for name, values in layer.fields.items():
+            definition, values = _column(name, values)
+            target.CreateField(definition)
+            columns.append(values)
+        target.StartTransaction()
+        for row, blob in enumerate(shapely.to_wkb(layer.geometries, output_dimension=2 if form == "areas" else 3)):
+            feedback.check_cancelled()
+            feature = ogr.Feature(target.GetLayerDefn())
+            if blob is not None:
+                feature.SetGeometry(ogr.ForceToMultiPolygon(ogr.CreateGeometryFromWkb(blob)))
+            for index, values in enumerate(columns):
+                if values[row] is not None:
+                    feature.SetField2(index, values[row])
+            target.CreateFeature(feature)
+        target.CommitTransaction()
+        dataset.FlushCache()
+        del target, dataset
+
+
+def _options(driver: str, layer: Layer, form: str) -> list[str]:
+    if driver == "GPKG":
+        # A user's own fid or geom column must stay an ordinary field.
+        taken = {name.lower() for name in layer.fields}
+        return [f"{key}={name}{'_' * (name in taken)}" for key, name in (("FID", "fid"), ("GEOMETRY_NAME", "geom"))]
+    if driver == "ESRI Shapefile":
+        return ["ENCODING=UTF-8", *(["SHPT=MULTIPATCH"] if form == "solids" else [])]
+    return []
+
+
+def _column(name: str, values: list[Any]) -> tuple[ogr.FieldDefn, list[Any]]:
+    """A field of the narrowest type that holds the values, and the values in that type."""
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    values = [None if value != value else value for value in values]
+    kinds = {type(value) for value in values if value is not None}
+    if kinds == {bool}:
+        definition = ogr.FieldDefn(name, ogr.OFTInteger)
+        definition.SetSubType(ogr.OFSTBoolean)
+        return definition, [None if value is None else int(value) for value in values]
+    if kinds and kinds <= {int, float}:
+        return ogr.FieldDefn(name, ogr.OFTReal if float in kinds else ogr.OFTInteger64), values
+    return ogr.FieldDefn(name, ogr.OFTString), [None if value is None else str(value) for value in values]
