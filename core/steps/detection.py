@@ -5,11 +5,22 @@ from typing import Annotated
 
 from ..io.image import open_image
 from ..io.mask import open_mask
+from ..published.hsi_ratio import MEDIAN_SIZE, OPENING_RADIUS
 from ..tiles import TILE_SIZE
 from .common import Bands, ImageFile, MaskFile, MaskOutput, TileSize
 from .definition import Group, step
 from .masking import write_detected_mask
-from .parameters import Choice
+from .parameters import Choice, Number
+from .published.masking import write_hsi_ratio_mask
+
+_Method = Annotated[str, Choice("Method", "How shadow is told from dark things.", ("auto", "hsi-ratio"))]
+_MedianSize = Annotated[
+    int, Number("Median filter size (pixels)", "For hsi-ratio: odd, and 1 for none.", 1, 51, whole=True, advanced=True)
+]
+_OpeningRadius = Annotated[
+    int,
+    Number("Opening radius (pixels)", "For hsi-ratio: removes thin shadows, as of trees.", 0, 15, True, advanced=True),
+]
 
 
 @dataclass(frozen=True)
@@ -21,13 +32,22 @@ class DetectedShadows:
 def detect_shadows(
     *,
     image: ImageFile,
-    method: Annotated[str, Choice("Method", "How shadow is told from dark things.", ("auto",))] = "auto",
+    method: _Method = "auto",
+    median_size: _MedianSize = MEDIAN_SIZE,
+    opening_radius: _OpeningRadius = OPENING_RADIUS,
     bands: Bands = None,
     tile_size: TileSize = TILE_SIZE,
     output: MaskOutput,
 ) -> DetectedShadows:
-    """Find the shadows in an image from its colours alone."""
-    return DetectedShadows(write_detected_mask(open_image(str(image), bands), None, str(output), tile_size))
+    """Find the shadows in an image from its colours alone.
+
+    The method hsi-ratio is that of Ye, Xie and Xu: Otsu's threshold on (hue + 1) / (intensity + 1), for true colour or
+    colour infrared. It always finds two classes, and takes water and dark roofs for shadow.
+    """
+    picture = open_image(str(image), bands)
+    if method == "hsi-ratio":
+        return DetectedShadows(write_hsi_ratio_mask(picture, str(output), tile_size, median_size, opening_radius))
+    return DetectedShadows(write_detected_mask(picture, None, str(output), tile_size))
 
 
 @step(

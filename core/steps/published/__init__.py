@@ -1,4 +1,8 @@
-"""The published compensation methods."""
+"""The published methods."""
 
 # Command: module.
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "compensate-ratio": "compensation",
+    "compensate-sog": "compensation",
+    "compensate-caim": "compensation",
+}
