@@ -8,7 +8,10 @@ import numpy as np
 from .. import masks
 from ..tiles import Window
 from .grid import Grid, reconciled
+from .mask_coding import in_our_coding
+from .polygons import burn_polygons, grid_around
 from .raster import Band, RasterWriter, create_raster, grid_of, opened, with_random_access
+from .vector import is_vector, read_layer
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,15 @@ class Mask:
 
 
 def open_mask(path: str, grid: Grid | None = None, grid_name: str = "") -> Mask:
-    """The mask in `path`, on the grid of the file `grid_name`, or by default on its own."""
+    """The raster or polygons in `path`, on the grid of the file `grid_name`, or by default on their own."""
+    if is_vector(path):
+        layer = read_layer(path)
+        grid = grid or grid_around([layer])
+        return Mask(burn_polygons(layer, grid, grid_name), grid)
     with opened(path) as dataset:
         own = grid_of(dataset)
     grid, own = (own, own) if grid is None else reconciled(grid, grid_name, own, path)
-    return Mask(Band(with_random_access(path), own), grid)
+    return Mask(in_our_coding(Band(with_random_access(path), own), path), grid)
 
 
 def create_mask(path: str, grid: Grid) -> AbstractContextManager[RasterWriter]:

@@ -1,0 +1,141 @@
+"""Masks as other tools save them give what a clean one gives."""
+
+import numpy as np
+import pytest
+import shapely
+from osgeo import gdal, ogr, osr
+from PIL import Image
+from scenes import TRANSFORM, read, write, yard
+from scipy import ndimage
+
+import shadelift
+from shadelift.core.io.image import open_image
+from shadelift.core.io.mask import open_mask
+from shadelift.core.io.workspace import running
+
+SHADOW = yard()[2]
+BYTES = SHADOW.astype(np.uint8)
+
+
+def labels(folder, mask, **place):
+    with running("test", {}, [], {}, ()):
+        grid = open_image(str(write(folder / "in.tif", yard()[0], **place))).grid
+        return open_mask(str(mask), grid, "in.tif").read(grid.window)
+
+
+def write_features(path, shapes, crs="EPSG:32632", to_crs=None, **fields):
+    def system(name):
+        reference = osr.SpatialReference()
+        reference.SetFromUserInput(name)
+        reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+        return reference
+
+    source = ogr.GetDriverByName({".gpkg": "GPKG", ".shp": "ESRI Shapefile"}[path.suffix]).CreateDataSource(str(path))
+    layer = source.CreateLayer("features", system(to_crs or crs) if crs else None)
+    for name in fields:
+        layer.CreateField(ogr.FieldDefn(name))
+    for index, shape in enumerate(shapes):
+        feature, geometry = ogr.Feature(layer.GetLayerDefn()), ogr.CreateGeometryFromWkb(shape.wkb)
+        if to_crs:
+            geometry.Transform(osr.CoordinateTransformation(system(crs), system(to_crs)))
+        feature.SetGeometry(geometry)
+        for name, column in fields.items():
+            feature.SetField(name, str(column[index]))
+        layer.CreateFeature(feature)
+    return path
+
+
+def pixel_box(left, top, right, bottom):
+    return shapely.box(*gdal.ApplyGeoTransform(TRANSFORM, left, top), *gdal.ApplyGeoTransform(TRANSFORM, right, bottom))
+
+
+@pytest.mark.parametrize(
+    ("values", "no_data"),
+    [
+        (BYTES, None),
+        (BYTES, 0),
+        (BYTES * 255, None),
+        (BYTES * 255, 255),
+        (BYTES * 255, 0),
+        (SHADOW * np.uint16(65535), None),
+        (np.where(SHADOW, 1, -9999).astype(np.float32), -9999),
+        (np.where(SHADOW, 1, np.nan), None),
+        (np.where(SHADOW, 0.8, 0.1), None),
+        (np.stack([0 * BYTES, 0 * BYTES, 255 * BYTES]), None),
+        (np.stack([255 * BYTES] * 4), None),
+    ],
+)
+def test_codings(tmp_path, values, no_data):
+    assert np.array_equal(labels(tmp_path, write(tmp_path / "m.tif", values, no_data=no_data)), SHADOW)
+
+
+@pytest.mark.parametrize("no_data", [None, 255])
+def test_beside_ones_255_is_no_data(tmp_path, no_data):
+    values = BYTES.copy()
+    values[:9] = 255
+    assert np.array_equal(labels(tmp_path, write(tmp_path / "m.tif", values, no_data=no_data)), values)
+
+
+def test_our_own_mask_of_no_shadows_keeps_its_collar(tmp_path):
+    image = np.full((3, *SHADOW.shape), 120, np.uint8)
+    image[:, :9] = 0
+    shadelift.detect_shadows(image=write(tmp_path / "flat.tif", image, no_data=0), output=tmp_path / "m.tif")
+    assert np.array_equal(labels(tmp_path, tmp_path / "m.tif"), np.where(image[0], 0, 255))
+
+
+@pytest.mark.parametrize(("photometric", "stored"), [("MINISWHITE", 1 - BYTES), ("MINISBLACK", BYTES)])
+def test_white_is_shadow_in_one_bit(tmp_path, photometric, stored):
+    options = ["NBITS=1", f"PHOTOMETRIC={photometric}", "COMPRESS=CCITTFAX4"]
+    path = write(tmp_path / "m.tif", stored, transform=None, crs=None, options=options)
+    assert np.array_equal(Image.open(path).convert("L"), BYTES * 255)
+    assert np.array_equal(labels(tmp_path, path), SHADOW)
+
+
+@pytest.mark.parametrize(("name", "mode"), [("m.jpg", "RGB"), ("m.png", "1"), ("m.png", "P"), ("m.gif", "L")])
+def test_pictures_from_a_paint_program(tmp_path, name, mode):
+    Image.fromarray(BYTES * 255).convert("RGB").convert(mode).save(tmp_path / name)
+    assert np.array_equal(labels(tmp_path, tmp_path / name), SHADOW)
+
+
+def test_a_feathered_mask_is_cut_half_way(tmp_path):
+    soft = ndimage.gaussian_filter(BYTES * 255, 1.5)
+    assert np.array_equal(labels(tmp_path, write(tmp_path / "m.tif", soft)), soft > 127)
+
+
+@pytest.mark.parametrize("values", [yard()[0], BYTES + 1, BYTES * np.arange(160, dtype=np.uint8) % 3])
+def test_what_is_no_mask_is_refused(tmp_path, values):
+    with pytest.raises(shadelift.InputError, match=r"m\.tif: it holds the values"):
+        labels(tmp_path, write(tmp_path / "m.tif", values))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("p.gpkg", {}), ("p.gpkg", {"to_crs": "EPSG:4326"}), ("p.shp", {"crs": None})]
+)
+def test_polygons(tmp_path, name, options):
+    courtyard = pixel_box(10, 20, 60, 50) - pixel_box(20, 30, 30, 40)
+    pair = pixel_box(50, 45, 70, 55) | pixel_box(150, 150, 170, 170)
+    expected = np.zeros_like(SHADOW)
+    expected[20:50, 10:60] = expected[45:55, 50:70] = expected[150:, 150:] = True
+    expected[30:40, 20:30] = False
+    assert np.array_equal(labels(tmp_path, write_features(tmp_path / name, [courtyard, pair], **options)), expected)
+
+
+def test_polygons_drawn_on_an_image_with_no_georeferencing(tmp_path):
+    path = write_features(tmp_path / "p.shp", [shapely.box(10, -50, 60, -20)], crs=None)
+    assert labels(tmp_path, path, transform=None, crs=None)[20:50, 10:60].all()
+
+
+@pytest.mark.parametrize(
+    ("shape", "cause"), [(shapely.box(0, 0, 9, 9), "does not overlap"), (shapely.Point(500001, 5299999), "no polygons")]
+)
+def test_features_that_cannot_be_a_mask(tmp_path, shape, cause):
+    with pytest.raises(shadelift.InputError, match=cause):
+        labels(tmp_path, write_features(tmp_path / "p.gpkg", [shape]))
+
+
+def test_a_step_takes_polygons(tmp_path):
+    image = np.full((40, 1100), 200, np.uint8)
+    image[10:30, 1000:1050] = 50
+    mask = write_features(tmp_path / "p.gpkg", [pixel_box(1000, 10, 1050, 30)])
+    shadelift.compensate_ratio(image=write(tmp_path / "in.tif", image), mask=mask, output=tmp_path / "out.tif")
+    assert (read(tmp_path / "out.tif") == 200).all()
