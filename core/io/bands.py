@@ -1,14 +1,21 @@
 """Which band of an image is which colour."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from osgeo import gdal
 
+from .. import feedback
 from ..errors import InputError
+from .cube import require_whole, spectrum_of
 
 _ROLE_NAMES = {"r": "red", "g": "green", "b": "blue", "n": "nir", "a": "alpha", "x": "other"}
 _TAGS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
+_MOST_BANDS = 4096  # imaging spectrometers have a few hundred
+_MOST_MULTISPECTRAL = 32
+# Where each colour lies among the bands of a cube from 400 to 2500 nm. In a narrower one they are still in order.
+_SHARES_OF_A_CUBE = {"blue": 0.04, "green": 0.08, "red": 0.125, "nir": 0.22}
 
 
 @dataclass(frozen=True)
@@ -31,8 +38,11 @@ class BandRoles:
 
 
 def band_roles(dataset: gdal.Dataset, name: str, stated: str | None) -> BandRoles:
-    """From the user's list if there is one, else from the file's tags and its pixels."""
-    names = _parse(stated, dataset.RasterCount, name) if stated else _guess(dataset)
+    """From the user's list if there is one, else from the file's wavelengths, its tags and its pixels."""
+    if dataset.RasterCount > _MOST_BANDS:
+        raise InputError(f"{name}: it has {dataset.RasterCount} bands, and the limit is {_MOST_BANDS}. Keep fewer.")
+    require_whole(dataset, name)
+    names = _parse(stated, dataset.RasterCount, name) if stated else _by_wavelength(dataset, name) or _guess(dataset)
     position = {role: names.index(role) for role in names}
     alpha = position.get("alpha")
     if {"red", "green", "blue"} <= position.keys():
@@ -45,6 +55,8 @@ def band_roles(dataset: gdal.Dataset, name: str, stated: str | None) -> BandRole
 
 
 def _parse(stated: str, count: int, name: str) -> list[str]:
+    if "=" in stated:
+        return _parse_numbered(stated, count, name)
     words = stated.lower().replace(",", " ").split()
     if len(words) == 1 and words[0] not in _ROLE_NAMES.values():
         words = list(words[0])
@@ -56,6 +68,44 @@ def _parse(stated: str, count: int, name: str) -> list[str]:
             f"for example blue,green,red,nir. It was {stated!r}."
         )
     return names
+
+
+def _parse_numbered(stated: str, count: int, name: str) -> list[str]:
+    """Like red=55,green=35,blue=18, counted from 1."""
+    words = re.sub(r" ?= ?", "=", " ".join(stated.lower().replace(",", " ").split())).split()
+    pairs = [pair for word in words if (pair := re.fullmatch(r"([a-z]+)=([0-9]{1,6})", word))]
+    places = {_ROLE_NAMES.get(pair[1], pair[1]): int(pair[2]) - 1 for pair in pairs}
+    is_distinct = len({place for place in places.values() if 0 <= place < count}) == len(words)
+    if not is_distinct or places.keys() - {*_ROLE_NAMES.values()} or not _has_colours(places):
+        raise InputError(
+            f"{name}: --bands must give three colours a band each, from 1 to {count}, as in red=3,green=2,blue=1. "
+            f"It was {stated!r}."
+        )
+    return _named(places, count)
+
+
+def _has_colours(places: dict[str, int]) -> bool:
+    return {"red", "green"} <= places.keys() and bool({"blue", "nir"} & places.keys())
+
+
+def _named(places: dict[str, int], count: int) -> list[str]:
+    roles = {place: role for role, place in places.items()}
+    return [roles.get(band, "other") for band in range(count)]
+
+
+def _by_wavelength(dataset: gdal.Dataset, name: str) -> list[str] | None:
+    count, spectrum = dataset.RasterCount, spectrum_of(dataset)
+    places = spectrum.colour_bands()
+    if _has_colours(places):
+        return _named(places, count)
+    if count <= _MOST_MULTISPECTRAL:
+        return None
+    # A cube's first three bands lie at the noisy end of its sensor.
+    good = np.flatnonzero(spectrum.is_good) if spectrum.is_good.sum() > _MOST_MULTISPECTRAL else np.arange(count)
+    places = {role: int(good[round(share * len(good))]) for role, share in _SHARES_OF_A_CUBE.items()}
+    taken = ",".join(f"{role}={place + 1}" for role, place in places.items())
+    feedback.warn(f"{name} gives no wavelengths of visible light. Taking {taken}; --bands overrides this.")
+    return _named(places, count)
 
 
 def _guess(dataset: gdal.Dataset) -> list[str]:

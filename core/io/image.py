@@ -10,6 +10,8 @@ from osgeo import gdal, gdal_array
 from ..errors import InputError
 from ..tiles import Window
 from .bands import BandRoles, band_roles
+from .cube import band_items, header_items
+from .exif import carry_exif
 from .grid import Grid
 from .raster import RasterWriter, create_raster, grid_of, opened, with_random_access
 from .workspace import recorded
@@ -102,19 +104,25 @@ def open_image(path: str, bands: str | None = None, crs: str | None = None) -> I
 
 @contextmanager
 def create_like(path: str, image: Image) -> Iterator[RasterWriter]:
-    """A GeoTIFF with the image's grid, bands, type, no-data and metadata."""
+    """A GeoTIFF with the image's grid, bands, type, no-data, metadata, wavelengths and EXIF."""
     with create_raster(path, image.grid, image.dtype, image.band_count, image.no_data) as writer:
         with opened(image.name) as source:
-            writer.dataset.SetMetadata((source.GetMetadata() or {}) | recorded())
-            for number in range(1, image.band_count + 1):
-                _copy_description(source.GetRasterBand(number), writer.dataset.GetRasterBand(number))
+            writer.dataset.SetMetadata((source.GetMetadata() or {}) | header_items(source) | recorded())
+            for number, items in enumerate(band_items(source), 1):
+                _copy_description(source.GetRasterBand(number), writer.dataset.GetRasterBand(number), items)
         yield writer
+    carry_exif(image.name, path)
 
 
-def _copy_description(source: gdal.Band, target: gdal.Band) -> None:
+def _copy_description(source: gdal.Band, target: gdal.Band, further: dict[str, str]) -> None:
     target.SetColorInterpretation(source.GetColorInterpretation())
     target.SetDescription(source.GetDescription())
-    target.SetMetadata({k: v for k, v in (source.GetMetadata() or {}).items() if not k.startswith("STATISTICS_")})
+    items = (source.GetMetadata() or {}) | further
+    target.SetMetadata({key: value for key, value in items.items() if not key.startswith("STATISTICS_")})
+    if imagery := source.GetMetadata("IMAGERY"):
+        target.SetMetadata(imagery, "IMAGERY")
+    if unit := source.GetUnitType():
+        target.SetUnitType(unit)
     if source.GetScale() not in (None, 1) or source.GetOffset():
         target.SetScale(source.GetScale() or 1)
         target.SetOffset(source.GetOffset() or 0)

@@ -1,15 +1,17 @@
 """Where a step's sun comes from."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 
 from .. import feedback
 from ..errors import InputError
-from ..io.raster import read_metadata
+from ..io.cube import read_header
+from ..io.exif import exposure_times
 from ..io.workspace import record
-from ..sun import Sun, parse_time, sun_positions
+from ..sun import Sun, localised, parse_time, sun_positions
 
-_ANGLE_KEYS = (("SHADELIFT_SUN_AZIMUTH", "SHADELIFT_SUN_ELEVATION"), ("SUN_AZIMUTH", "SUN_ELEVATION"))
+_ANGLE_KEYS = (("shadelift_sun_azimuth", "shadelift_sun_elevation"), ("sun_azimuth", "sun_elevation"))
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,42 @@ class SunOptions:
             return adopt(Sun(self.azimuth, self.elevation), "as given")
         if self.time is not None:
             return sun_at(parse_time(str(self.time), self.time_zone), place, name)
-        return _from_metadata(raster) if raster else None
+        if raster is None:
+            return None
+        header = read_header(raster)
+        if sun := _from_angles(header, raster):
+            return sun
+        try:
+            time = _acquisition_time(header, raster, self.time_zone)
+        except InputError as error:
+            feedback.warn(str(error))
+            return None
+        return sun_at(time, place, name) if time and place else None
+
+    def find_for_cube(self, place: tuple[float, float] | None, cube: str) -> Sun | None:
+        """`find` for a step that cannot do without the sun, and so refuses a header's time that it cannot use."""
+        if self.time is not None or self.azimuth is not None:
+            return self.find(place, cube)
+        header = read_header(cube)
+        if sun := _from_angles(header, cube):
+            return sun
+        time = _acquisition_time(header, cube, self.time_zone)
+        return sun_at(time, place, cube) if time else None
+
+    def find_for_frame(self, place: tuple[float, float] | None, frame: str, logged: datetime | None) -> Sun | None:
+        """The sun as given, or else at the time of a raw frame: `logged` in its camera's file, or in its EXIF."""
+        if self.time is not None or self.azimuth is not None:
+            return self.find(place, frame)
+        times = [*([logged] if logged else []), *exposure_times(frame)]
+        if not times:
+            return self.find(place, frame, frame)
+        time = next((time for time in times if time.tzinfo), times[0])
+        if time.tzinfo is None and not self.time_zone:
+            raise InputError(
+                f"{frame}: its time, {time.isoformat()}, is that of the camera's clock and has no offset from UTC. "
+                "Give --time-zone, such as Europe/Paris or +02:00, or --time."
+            )
+        return sun_at(localised(time, self.time_zone), place, frame)
 
     def require(self, place: tuple[float, float] | None, name: str, raster: str | None = None) -> Sun:
         sun = self.find(place, name, raster)
@@ -68,13 +105,23 @@ def adopt(sun: Sun, source: str) -> Sun:
     return sun
 
 
-def _from_metadata(raster: str) -> Sun | None:
-    metadata = {key.upper(): value for key, value in read_metadata(raster).items()}
+def _from_angles(header: dict[str, str], raster: str) -> Sun | None:
     for azimuth_key, elevation_key in _ANGLE_KEYS:
         try:
-            sun = Sun(float(metadata[azimuth_key]) % 360, float(metadata[elevation_key]))
+            sun = Sun(float(header[azimuth_key]) % 360, float(header[elevation_key]))
         except (KeyError, ValueError):
             continue
         if sun.azimuth >= 0 and 0 < sun.elevation <= 90:
             return adopt(sun, f"from the metadata of {raster}")
     return None
+
+
+def _acquisition_time(header: dict[str, str], raster: str, zone: str | None) -> datetime | None:
+    """None where the header gives no time of day."""
+    text = header.get("acquisition_time", "")
+    if not re.search(r"\d:\d\d", text):
+        return None
+    try:
+        return parse_time(text, zone)
+    except InputError as error:
+        raise InputError(f"{raster}: its acquisition time cannot be used. {error}") from None

@@ -1,0 +1,66 @@
+"""When a photograph was taken, by its own account."""
+
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone
+
+from ...errors import InputError
+from ...sun import parse_zone
+from .directories import EXIF, GPS, Directory, Tag
+from .reading import XMP, read_tags
+
+# Taken, then digitised; each with the tag of its offset. The plain DateTime is when the file was last edited.
+_CLOCKS = ((36867, 36881), (36868, 36882))
+_GPS_TIME, _GPS_DATE = 7, 29
+_TIME = r"(\d{4})[:/-](\d\d)[:/-](\d\d)[ T](\d\d):(\d\d):(\d\d)(?:\.\d*)?\s*(Z|[+-]\d\d:?\d\d)?"
+# Searched as text: no XML parser runs, so no entity is expanded.
+_XMP_TIME = re.compile(r":(UTCAtExposure|DateTimeOriginal|DateCreated|CreateDate)(?:\s*=\s*[\"']|>)" + _TIME)
+_STALE_FIX = timedelta(minutes=2)
+
+
+def exposure_times(path: str) -> list[datetime]:
+    """Every time that the file gives, the most reliable first. Those of the camera's clock may have no offset."""
+    tags = read_tags(path)
+    clock = list(_clock_times(_branch(tags, EXIF)))
+    packet = tags.get(XMP)
+    for match in _XMP_TIME.finditer(packet.data.decode("latin-1") if isinstance(packet, Tag) else ""):
+        clock += _parsed(match.groups()[1:], "Z" if match[1] == "UTCAtExposure" else "")
+    fix = _gps_time(_branch(tags, GPS))
+    return [*clock, fix] if fix and (not clock or _is_fresh(fix, clock[0])) else clock
+
+
+def _is_fresh(fix: datetime, clock: datetime) -> bool:
+    """A receiver may stamp its last fix. One taken at the exposure differs from the clock by a time zone."""
+    gap = abs(clock.replace(tzinfo=timezone.utc) - fix)
+    return gap < timedelta(hours=14.1) and (gap + _STALE_FIX) % timedelta(minutes=15) < 2 * _STALE_FIX
+
+
+def _branch(tags: Directory, tag: int) -> dict[int, Tag]:
+    branch = tags.get(tag)
+    return {key: value for key, value in branch.items() if isinstance(value, Tag)} if isinstance(branch, dict) else {}
+
+
+def _clock_times(exif: dict[int, Tag]) -> Iterator[datetime]:
+    for time, offset in _CLOCKS:
+        if time in exif and (match := re.match(_TIME, exif[time].text)):
+            yield from _parsed(match.groups(), exif[offset].text.strip(" :") if offset in exif else "")
+
+
+def _parsed(fields: tuple[str, ...], offset: str) -> list[datetime]:
+    """Cameras whose clock was never set write zeros."""
+    with suppress(ValueError, InputError):
+        year, month, day, hour, minute, second = map(int, fields[:6])
+        zone = fields[6] or offset
+        return [datetime(year, month, day, hour, minute, second, tzinfo=parse_zone(zone) if zone else None)]
+    return []
+
+
+def _gps_time(gps: dict[int, Tag]) -> datetime | None:
+    with suppress(KeyError, ValueError, ZeroDivisionError, OverflowError, struct.error):
+        day = datetime.strptime(gps[_GPS_DATE].text, "%Y:%m:%d").replace(tzinfo=timezone.utc)
+        words = struct.unpack("<6I", gps[_GPS_TIME].data)
+        hours, minutes, seconds = (above / below for above, below in zip(words[::2], words[1::2], strict=True))
+        return day + timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    return None
