@@ -10,10 +10,10 @@ import numpy as np
 from ... import feedback
 from ...camera import FrameCamera, Interior
 from ...errors import InputError
-from ..crs import parse_crs, reference
+from ..crs import parse_crs
 from ..raster import opened
 from .formats import read_camera_file
-from .parts import MalformedError, Pose, frame_key
+from .parts import MalformedError, Pose, frame_key, has_true_lengths, height_scale
 
 _CameraPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _REMEDY = (
@@ -40,15 +40,18 @@ class Block:
                 self._poses.setdefault(frame_key(image), []).append((path, image, pose))
 
     def has(self, image: str) -> bool:
-        return frame_key(image) in self._poses
+        return frame_key(image) in self._poses or self._poses.keys() == {""}
 
     def camera(self, image: str, size: tuple[int, int] | None = None) -> FrameCamera:
         """The camera of the frame so named, for a copy of `size` (width, height) pixels."""
         pose = self._pose(image)
         interior = self._interior(pose.lens, pose.rough_interior, image)
         crs = pose.crs or self._crs
-        if crs and reference(crs).IsGeographic():
-            raise InputError(f"{self.name}: camera positions need a projected CRS, not degrees. Reproject them.")
+        if crs and not has_true_lengths(crs, *pose.position[:2]):
+            raise InputError(
+                f"{self.name}: its positions are in degrees, or in a projection that stretches lengths, such as Web "
+                "Mercator. Export the orientation in UTM or a national grid."
+            )
         position = pose.position * [1, 1, height_scale(crs)]
         return FrameCamera(_fitted(interior, size, image), pose.rotation, position, crs, pose.time)
 
@@ -71,7 +74,7 @@ class Block:
                 f"{self.name}: there is no frame named {Path(image).name}, only ones like {examples}. "
                 "Give the image its name from the flight."
             )
-        entries = self._poses[frame_key(image)]
+        entries = self._poses.get(frame_key(image)) or self._poses[""]
         exact = [entry for entry in entries if entry[1].replace("\\", "/").split("/")[-1] == Path(image).name]
         poses = []
         for path, _, parse in exact or entries:
@@ -111,13 +114,6 @@ def read_camera(camera_paths: _CameraPaths, image_path: str | os.PathLike[str], 
 def image_size(path: str) -> tuple[int, int]:
     with opened(path) as dataset:
         return dataset.RasterXSize, dataset.RasterYSize
-
-
-def height_scale(crs: str) -> float:
-    """Horizontal units in one unit of height. A camera needs all three axes in one unit."""
-    if not crs or not (system := reference(crs)).IsCompound():
-        return 1.0
-    return system.GetTargetLinearUnits("VERT_CS") / system.GetLinearUnits()
 
 
 @contextmanager

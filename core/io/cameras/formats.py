@@ -1,48 +1,29 @@
 """Telling the format of a camera file from what it holds."""
 
-import codecs
 import json
+import re
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...camera import rotations
-from ...errors import InputError
 from ..crs import parse_crs
-from ..library import require_file
+from ..table import MOST_BYTES, read_text
 from . import interior_file, opendronemap, own_file, parts
 from .parts import CameraFile, MalformedError, Pose
+from .pose_table import read_pose_table
 
-LARGEST_FILE = 2**30  # bytes; a reconstruction holds its tie points too
+_LARGEST_JSON = 10**9  # bytes; a reconstruction holds its tie points too
 
 
 def read_camera_file(path: str) -> CameraFile:
-    text = read_text(path)
-    if text.lstrip().startswith(("{", "[")):
+    text = read_text(path, _LARGEST_JSON if path.lower().endswith("json") else MOST_BYTES)
+    if re.match(r"\s*(\{|\[\s*[][{])", text):
         return _from_json(text)
     if interior_file.is_interior_text(text):
         return interior_file.read_interiors(interior_file.parse_yaml(text))
-    raise MalformedError("its format is not known")
-
-
-def read_text(path: str, largest: int = LARGEST_FILE) -> str:
-    require_file(path)
-    try:
-        if Path(path).stat().st_size > largest:
-            raise InputError(
-                f"{path}: it is larger than {largest >> 20} MB, the limit. Check that it is the right file."
-            )
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    return read_pose_table(text, path)
 
 
 def _from_json(text: str) -> CameraFile:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...camera import FrameCamera, Interior, rotations
-from ...sun import parse_time
-from ..crs import parse_crs
+from ..crs import horizontal, parse_crs
 from ..workspace import recorded
 from . import parts
 from .parts import CameraFile, MalformedError, Pose
 
 FORMAT = "shadelift-camera"
 VERSION = 1
+_INTERIOR_KEYS = ("width", "height", "focal_length", "principal_point", "radial", "tangential", "skew")
 
 
 def read_own(document: dict[str, Any]) -> CameraFile:
@@ -25,22 +25,22 @@ def read_own(document: dict[str, Any]) -> CameraFile:
     frames = [parts.mapping(entry, "a frame") for entry in parts.sequence(document.get("frames", []), "the frames")]
     return CameraFile(
         parts.deferred(_interior, document.get("cameras", {})),
-        [(parts.text(frame, "image"), partial(_pose, frame, document)) for frame in frames],
+        [(parts.text(frame, "image", ""), partial(_pose, frame, document)) for frame in frames],
     )
 
 
 def write_cameras(path: str, frames: dict[str, FrameCamera], notes: dict[str, Any] | None = None) -> None:
-    """Cameras by the name of their image, all in one CRS. `notes` holds further facts about each frame."""
+    """Cameras by the name of their image, or "" for any, in one CRS. `notes` holds further facts about each frame."""
     interiors = dict.fromkeys(camera.interior for camera in frames.values())
     lenses = {interior: f"camera {number}" for number, interior in enumerate(interiors, 1)}
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "crs": next((camera.crs for camera in frames.values()), "") or None,
+        "crs": horizontal(next((camera.crs for camera in frames.values()), "")) or None,  # z is in the unit of x
         "cameras": {name: {key: getattr(lens, key) for key in _INTERIOR_KEYS} for lens, name in lenses.items()},
         "frames": [
             {
-                "image": image,
+                "image": image or None,
                 "camera": lenses[camera.interior],
                 "position": camera.position.tolist(),
                 "omega_phi_kappa": rotations.to_omega_phi_kappa(camera.rotation),
@@ -52,9 +52,6 @@ def write_cameras(path: str, frames: dict[str, FrameCamera], notes: dict[str, An
         "metadata": recorded(),
     }
     Path(path).write_text(json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
-
-
-_INTERIOR_KEYS = ("width", "height", "focal_length", "principal_point", "radial", "tangential", "skew")
 
 
 def _interior(entry: Any) -> Interior:
@@ -72,14 +69,10 @@ def _interior(entry: Any) -> Interior:
 
 
 def _pose(frame: dict[str, Any], document: dict[str, Any]) -> Pose:
-    written = parts.text(frame, "time", "")
-    time = parse_time(written, "UTC") if written else None
-    if time and time != parse_time(written, "+01:00"):
-        time = time.replace(tzinfo=None)
     return Pose(
         rotations.from_omega_phi_kappa(*parts.numbers(frame, "omega_phi_kappa", 3)),
         np.array(parts.numbers(frame, "position", 3)),
         parse_crs(parts.text(document, "crs", "")),
         parts.text(frame, "camera", "") or None,
-        time,
+        parts.year_first_time(parts.text(frame, "time", "")),
     )

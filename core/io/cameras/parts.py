@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...camera import Interior
-from ..crs import reference
+from ...sun import parse_time
+from ..crs import ground_axes, reference
 
 LONGEST_SIDE = 200_000  # pixels; the largest survey cameras have a fifth of this
 _LARGEST_NUMBER = 1e12
@@ -100,6 +101,31 @@ def utm_crs(longitude: float, latitude: float, zones_east: int = 0) -> str:
         raise MalformedError(f"longitude {longitude:g}, latitude {latitude:g} is not a place in any UTM zone")
     zone = (math.floor((longitude + 180) / 6) + zones_east) % 60 + 1
     return reference(f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}").ExportToWkt()
+
+
+def height_scale(crs: str) -> float:
+    """Units of x and y in one unit of height, since a camera needs one unit. Metres, beside degrees."""
+    if not crs or not (system := reference(crs)).IsCompound():
+        return 1.0
+    return system.GetTargetLinearUnits("VERT_CS") / (1 if system.IsGeographic() else system.GetLinearUnits())
+
+
+def has_true_lengths(crs: str, x: float, y: float) -> bool:
+    """Whether a unit on the map is one on the ground, to a per cent. In degrees or Web Mercator, rays would bend."""
+    system = reference(crs)
+    if system.IsGeographic():
+        return False
+    scales = np.linalg.svd(ground_axes(crs, x, y), compute_uv=False) / system.GetLinearUnits()
+    return bool(np.abs(scales - 1).max() < 0.01)
+
+
+def year_first_time(written: str) -> datetime | None:
+    """With an offset only if it is written with one. None for other spellings, whose order of day and month is open."""
+    if not (match := re.fullmatch(r"(\d{4})[-/:.](\d\d?)[-/:.](\d\d?)([T ]\s*\d\d?:\d\d.*)", written.strip())):
+        return None
+    written = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{match[4]}"
+    time = parse_time(written, "UTC")
+    return time if time == parse_time(written, "+01:00") else time.replace(tzinfo=None)
 
 
 def _finite(value: Any, key: str) -> float:

@@ -1,0 +1,14 @@
+"""Parameters of the steps on raw frames."""
+
+from typing import Annotated
+
+from ..parameters import Input, Paths
+
+_CAMERA = Input(
+    "Camera files",
+    "An omega-phi-kappa table with an interior orientation file, OpenDroneMap's reconstruction.json or shots.geojson, "
+    "or a Shadelift camera file.",
+    many=True,
+)
+CameraFiles = Annotated[Paths, _CAMERA]
+OptionalCameraFiles = Annotated[Paths | None, _CAMERA]
