@@ -38,7 +38,7 @@ def assert_carried(path):
         assert (tags[271], tags[272]) == ("DJI", "FC6310R")
         time, *focal_lengths = (tags.get_ifd(EXIF)[tag] for tag in (36867, 37386, 41989))
         assert (time, *map(float, focal_lengths)) == ("2024:06:21 14:30:00", pytest.approx(8.75), 24)
-        assert tags.get_ifd(GPS)[2] == (48, 51, 0.5)
+        assert list(map(float, tags.get_ifd(GPS)[2])) == pytest.approx([48, 51, 0.5])
         assert PACKET.format("").encode() in bytes(tags[XMP])
 
 
