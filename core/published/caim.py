@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-CUTOFF = 2.0  # per cent
+CUTOFF = 5.0  # per cent
 # A level is the top of a float32. That is exact for 16-bit integers, and keeps histograms of floats short.
 _LEVEL_BITS = 24
 _DROPPED_BITS = 32 - _LEVEL_BITS
