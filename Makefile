@@ -1,9 +1,12 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint setup setup-test
+.PHONY: demo quality test lint setup setup-test
 
 demo: setup
 	$(BIN)/shadelift demo demo
+
+quality: setup
+	@$(BIN)/python benchmarks/quality.py
 
 test: lint
 	QT_QPA_PLATFORM=offscreen $(BIN)/pytest -q
