@@ -5,11 +5,15 @@ import pytest
 import shapely
 from scenes import read, write, yard
 from test_mask_files import pixel_box, write_features
+from test_qgis import run
 from test_report import Page
 
 import shadelift
 from shadelift.core.assessment.accuracy import accuracy
 from shadelift.core.cli import main
+from shadelift.core.io.image import open_image
+from shadelift.core.io.mask import open_mask
+from shadelift.core.steps.assessment.reporting import write_removal_report
 from shadelift.core.steps.published import regions
 
 
@@ -192,3 +196,18 @@ def test_another_image_is_refused(tmp_path, part, cause):
     image, sunlit, shadow = yard()
     with pytest.raises(shadelift.InputError, match=cause):
         shadelift.assess_compensation(**files(tmp_path, image, sunlit[part], shadow))
+
+
+def test_qgis_takes_a_table_of_points(provider, tmp_path, mask):
+    (tmp_path / "points.csv").write_text("x,y,shadow\n500001,5299999,1\n500100,5299999,1\n")
+    results = run(provider, "assessmask", MASK=str(mask), REFERENCE=str(tmp_path / "points.csv"))
+    assert results["IOU"] == 0.5
+
+
+def test_the_report_of_a_removal_shows_a_detail_of_a_large_image(tmp_path):
+    image, sunlit, shadow = (np.pad(a, [(0, 0)] * (a.ndim - 1) + [(1200, 0)], "edge") for a in yard())
+    paths = {name: str(path) for name, path in files(tmp_path, image, sunlit, shadow).items()}
+    report = tmp_path / "r.html"
+    write_removal_report(open_image(paths["image"]), open_mask(paths["mask"]), paths["compensated"], str(report), {})
+    detail = Page(report.read_text(encoding="utf-8")).pictures()[2:4]
+    assert np.array_equal(np.moveaxis(detail, -1, 1), [image[..., -480:], sunlit[..., -480:]])
