@@ -54,8 +54,14 @@ class Rings(NamedTuple):
 
 def as_array(shapes: Sequence[Shape]) -> np.ndarray:
     array = np.empty(len(shapes), object)
-    array[:] = shapes
+    for index, shape in enumerate(shapes):
+        array[index] = shape
     return array
+
+
+def kept_where(condition: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """None in place of the other shapes."""
+    return np.where(condition, shapes, as_array([None]))
 
 
 def polygons_from(faces: Sequence[Sequence[np.ndarray]]) -> np.ndarray:

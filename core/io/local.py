@@ -49,7 +49,9 @@ class LocalFrame:
         if not with_heights:
             return shapely.transform(shapes, self.to_map)
         unit = metres_per_height_unit(self.crs)
-        return shapely.transform(shapes, lambda p: np.column_stack([self.to_map(p[:, :2]), p[:, 2] / unit]), True)
+        return shapely.transform(
+            shapes, lambda p: np.column_stack([self.to_map(p[:, :2]), p[:, 2] / unit]), include_z=True
+        )
 
 
 def _times(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:

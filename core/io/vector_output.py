@@ -41,7 +41,7 @@ def write_layer(layer: Layer, path: str, form: Literal["areas", "contours", "sol
                 feature.SetGeometry(ogr.ForceToMultiPolygon(ogr.CreateGeometryFromWkb(blob)))
             for index, values in enumerate(columns):
                 if values[row] is not None:
-                    feature.SetField2(index, values[row])
+                    feature.SetField(index, values[row])
             target.CreateFeature(feature)
         target.CommitTransaction()
         dataset.FlushCache()

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -48,9 +48,12 @@ FramesFile = Annotated[
     Input("Frames", "Outlines of a mosaic's frames, each with its time or sun, as from join-flight-times.", "vector"),
 ]
 
+RIDENE = "Ridene et al., Shadow detection and correction using a combined 3D GIS and image processing approach."
+FAZAN = "Fazan and Dal Poz (2008), Prediction and compensation of building shadows, FIG Working Week."
 ID_FIELDS = ("id", "building_id", "building", "gml_id", "osm_id", "fid", "objectid", "name")
 _HEIGHT_FIELDS = ("height", "measuredHeight", "building_height", "bldg_height", "hauteur", "hoogte", "hoehe", "altura")
 _GROUND_FIELDS = ("ground", "ground_height", "ground_z", "base_z")
+_LEAST_AREA = 1e-4  # square metres
 _TALLEST = 1000.0  # metres
 _HIGHEST_LOW_ROOF = 100.0  # if every roof is higher, the heights cannot be above the ground
 _STANDING = 1.5  # an outline this close to the ground is a footprint, not a roof
@@ -141,6 +144,15 @@ def with_crs(layer: Layer, other_crs: str) -> Layer:
     return replace(layer, crs=other_crs)
 
 
+def with_fields(layer: Layer, added: dict[str, list[Any]]) -> Layer:
+    """The layer with more fields. One of its own that has such a name is kept as NAME_old."""
+    clashes = [name for name in layer.fields if name.lower() in added]
+    if clashes:
+        feedback.info(f"{layer.name}: its own {listed(clashes)} will be named with _old at the end.")
+    kept = {f"{name}_old" if name in clashes else name: values for name, values in layer.fields.items()}
+    return replace(layer, fields=kept | added)
+
+
 def local_polygons(
     layer: Layer, unit: float, what: str, frame: LocalFrame | None = None
 ) -> tuple[LocalFrame, list[np.ndarray]]:
@@ -228,9 +240,9 @@ class _Raiser:
             return _fault(heights.max() - (base if math.isnan(mean) else mean)) or (base, polygons)
         if not shapely.is_valid(polygons).all():
             polygons = polygon_parts(repaired(polygons))[0]
-            if not len(polygons):
-                return "with no valid polygon"
-            self.repairs += 1
+            self.repairs += bool(shapely.area(polygons).sum() >= _LEAST_AREA)
+        if shapely.area(polygons).sum() < _LEAST_AREA:
+            return "with no valid polygon"
         base, mean = self._ground(row, polygons)
         if self.terrain and math.isnan(base):
             return "outside the terrain model"

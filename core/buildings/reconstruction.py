@@ -1,0 +1,94 @@
+"""A building's solid from its footprint and its points. Points are (n, 3), in metres."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import feedback
+from .model import face_planes
+from .points import point_spacing, thinned
+from .roof_partition import PRECISION, divided
+from .roof_planes import find_planes
+from .shapes import Rings, Shape, as_array, polygon_parts, shapely
+from .solids import cells_between, closed_solids, edge_uses, joined
+
+_MOST_POINTS = 30_000
+_FINEST_SPACING = 0.15
+_LEAST_EXPLAINED = 0.5  # the share of the points off the walls that planes must hold
+_PATCH = 0.02
+
+
+class Model(NamedTuple):
+    """`planes` is 0 for a prism. `error` is the root mean square distance from the points to the solids."""
+
+    solids: list[Shape]
+    planes: int
+    error: float
+
+
+def reconstructed(outline: Shape, points: np.ndarray, base: float, worst_error: float) -> Model:
+    """Roof planes over the outline; or a prism, if they leave more than `worst_error` or fit no better than it."""
+    outline = shapely.set_precision(outline, PRECISION)
+    sample, cell = points[thinned(points, _FINEST_SPACING)], _FINEST_SPACING
+    while len(sample) > _MOST_POINTS:
+        sample = points[thinned(points, cell := cell * 1.3)]
+    spacing = point_spacing(sample)
+    roof = find_planes(sample, spacing)
+    tops = sample[~roof.is_wall] if not roof.is_wall.all() else sample
+    level = np.array([[0, 0, max(np.median(tops[:, 2]), base + 0.5)]])
+    points = points[:: len(points) // _MOST_POINTS + 1]
+    if len(roof.planes) and (roof.labels >= 0).sum() >= _LEAST_EXPLAINED * len(tops):
+        planes = np.vstack([roof.planes, level])
+        cells, labels = divided(outline, sample, roof._replace(planes=planes), base, spacing)
+        solids = _solids(cells, labels, planes, base)
+        if (error := fit_error(solids, points)) <= worst_error:
+            return Model(solids, len(set(labels)), error)
+    parts = polygon_parts(outline)[0]
+    solids = _solids(parts, np.zeros(len(parts), int), level, base)
+    return Model(solids, 0, fit_error(solids, points))
+
+
+def fit_error(solids: list[Shape], points: np.ndarray) -> float:
+    """The root mean square distance from each point to the nearest roof or wall."""
+    faces = polygon_parts(as_array(solids))[0]
+    normals, centres = face_planes(Rings.of(faces))
+    nearest = np.full(len(points), np.inf)
+    # Large faces first: most points then need not be compared with the rest.
+    for index in np.argsort(-shapely.area(faces)):
+        normal, centre = normals[index], centres[index]
+        if normal[2] < -0.5 or not normal.any():
+            continue
+        feedback.check_cancelled()
+        corners = shapely.get_coordinates(faces[index], include_z=True)
+        outside = np.maximum(corners.min(0) - points, points - corners.max(0)).max(1)
+        depths = np.abs((points - centre) @ normal)
+        close = np.flatnonzero(np.maximum(depths, outside) < nearest)
+        across = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
+        axes = np.column_stack([across, np.cross(normal, across)]) / np.linalg.norm(across)
+        flat = shapely.transform(faces[index], lambda p, axes=axes: np.pad(p @ axes, [(0, 0), (0, 1)]), include_z=True)
+        places, beside = points[close] @ axes, np.zeros(len(close))
+        is_off = ~shapely.contains_xy(flat, *places.T)
+        beside[is_off] = shapely.distance(flat, shapely.points(places[is_off]))
+        nearest[close] = np.minimum(nearest[close], np.hypot(depths[close], beside))
+    return math.sqrt(np.mean(nearest**2))
+
+
+def _solids(cells: np.ndarray, labels: np.ndarray, planes: np.ndarray, base: float) -> list[Shape]:
+    """Where two high cells meet only at a corner, four walls would share an edge. A tiny patch joins them."""
+    for attempt in range(3):
+        solids = closed_solids(cells, planes[labels], np.tile([base, np.inf], (len(cells), 1)), base, PRECISION)
+        pinches = {start[:2] for solid in solids for (start, _), uses in edge_uses(solid).items() if uses > 1}
+        if not pinches or attempt == 2:
+            break
+        centres = shapely.points(sorted(pinches))
+        patches = shapely.buffer(centres, _PATCH * (attempt + 1), quad_segs=1)
+        pieces = cells_between(shapely.boundary(np.concatenate([cells, patches])), PRECISION)
+        middles, tree, chosen = shapely.point_on_surface(pieces), shapely.STRtree(cells), np.full(len(pieces), -1)
+        inside, owners = tree.query(middles, "intersects")
+        chosen[inside] = labels[owners]
+        for place, patch in zip(sorted(pinches), patches, strict=True):
+            meeting = labels[tree.query(patch, "intersects")]
+            chosen[shapely.contains(patch, middles)] = meeting[(planes[meeting] @ [*place, 1]).argmax()]
+        cells, labels = joined(pieces[chosen >= 0], chosen[chosen >= 0])
+    return solids

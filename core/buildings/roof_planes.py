@@ -1,0 +1,141 @@
+"""The planes in a roof's points. Points are (n, 3), in metres, and a plane is z = a x + b y + c."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import feedback
+from .points import NEIGHBOURS, STEEPEST_ROOF, Neighbourhoods, components
+
+NO_PLANE = -1
+MOST_PLANES = 150
+_TRIALS = 24
+_LEAST_TOLERANCE, _MOST_TOLERANCE = 0.1, 0.3
+_SAME_NORMAL = math.cos(math.radians(25))
+_LEAST_AREA = 0.8  # square metres
+
+
+class RoofPlanes(NamedTuple):
+    """`labels` gives each point's plane; `is_wall` marks the points that lie on upright surfaces instead."""
+
+    planes: np.ndarray
+    labels: np.ndarray
+    is_wall: np.ndarray
+
+
+def find_planes(points: np.ndarray, spacing: float) -> RoofPlanes:
+    """Take the largest connected planar patch, again and again. The same points always give the same planes."""
+    labels = np.full(len(points), NO_PLANE)
+    if len(points) < NEIGHBOURS:
+        return RoofPlanes(np.zeros((0, 3)), labels, np.zeros(len(points), bool))
+    around = Neighbourhoods.of(points)
+    tolerance = float(np.clip(4 * np.quantile(around.scatter, 0.3), _LEAST_TOLERANCE, _MOST_TOLERANCE))
+    least = max(round(_LEAST_AREA / spacing**2), 8)
+    is_wall = around.normals[:, 2] <= STEEPEST_ROOF
+    is_seed = ~is_wall & (around.scatter < tolerance)
+    planes: list[np.ndarray] = []
+    while is_seed.any() and len(planes) < MOST_PLANES:
+        feedback.check_cancelled()
+        seeds, free = np.flatnonzero(is_seed), np.flatnonzero(labels == NO_PLANE)
+        seeds = seeds[:: len(seeds) // _TRIALS + 1]
+        normals = around.normals[seeds]
+        offsets = (points[around.members[seeds]].mean(1) * normals).sum(1)
+        fits = _fitting(points[free], around, free, normals, offsets, tolerance)
+        best = fits.sum(0).argmax()
+        patch = free[fits[:, best]]
+        is_seed[seeds[fits.sum(0) < least / 2]] = is_seed[seeds[best]] = False
+        for _ in range(3):
+            if len(patch) < 4:
+                break
+            patch = _largest_piece(patch, around.members)
+            normal, offset = _fitted(points[patch])
+            patch = free[_fitting(points[free], around, free, normal[None], offset, tolerance)[:, 0]]
+        if len(patch) < 4:
+            continue
+        patch = _largest_piece(patch, around.members)
+        is_seed[patch] = False
+        if len(patch) >= least and _is_roof(points[patch], spacing):
+            labels[patch] = len(planes)
+            planes.append(_as_heights(*_fitted(points[patch])))
+    found, labels = _consolidated(points, np.reshape(planes, (-1, 3)), labels, around.members, tolerance, least)
+    return RoofPlanes(found, labels, is_wall & (labels == NO_PLANE))
+
+
+def distances_to(planes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(points, planes), at right angles to each plane."""
+    rises = points[:, :2] @ planes[:, :2].T + planes[:, 2] - points[:, 2:]
+    return np.abs(rises) / np.sqrt(1 + (planes[:, :2] ** 2).sum(1))
+
+
+def _fitting(
+    points: np.ndarray,
+    around: Neighbourhoods,
+    positions: np.ndarray,
+    normals: np.ndarray,
+    offsets: np.ndarray,
+    tolerance: float,
+) -> np.ndarray:
+    """(points, planes). Beside a ridge or a step a point's own normal means nothing, and is not asked."""
+    is_aligned = around.normals[positions] @ normals.T > _SAME_NORMAL
+    is_rough = around.scatter[positions, None] > tolerance
+    return (np.abs(points @ normals.T - offsets) < tolerance) & (is_aligned | is_rough)
+
+
+def _largest_piece(patch: np.ndarray, members: np.ndarray) -> np.ndarray:
+    places = np.full(len(members), -1)
+    places[patch] = np.arange(len(patch))
+    links = places[members[patch]]
+    pieces = components(len(patch), np.nonzero(links >= 0)[0], links[links >= 0])
+    return patch[pieces == np.bincount(pieces).argmax()]
+
+
+def _fitted(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The upward unit normal of the best plane, and its offset along that."""
+    centre = points.mean(0)
+    normal = np.linalg.eigh((points - centre).T @ (points - centre))[1][:, 0]
+    normal = -normal if normal[2] < 0 else normal
+    return normal, normal @ centre
+
+
+def _as_heights(normal: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    return np.append(-normal[:2], offset) / max(normal[2], 1e-6)
+
+
+def _is_roof(points: np.ndarray, spacing: float) -> bool:
+    """Not a wall, nor a single row of points, which any plane through it would fit."""
+    narrowest = np.linalg.eigvalsh(np.cov(points[:, :2].T))[0]
+    return bool(_fitted(points)[0][2] > STEEPEST_ROOF and narrowest > (spacing / 3) ** 2)
+
+
+def _consolidated(
+    points: np.ndarray, planes: np.ndarray, labels: np.ndarray, members: np.ndarray, tolerance: float, least: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop the planes whose points larger ones explain, then give each point the nearest plane of its neighbours."""
+    if not len(planes):
+        return planes, labels
+    distances = distances_to(planes, points)
+    is_kept = np.ones(len(planes), bool)
+    for plane in np.argsort(np.bincount(labels[labels >= 0])):
+        own = labels == plane
+        is_kept[plane] = False
+        beside = np.intersect1d(labels[members[own]], np.flatnonzero(is_kept))
+        # One plane on both sides of a dormer or a wing is one plane.
+        twins = np.flatnonzero(is_kept & (np.quantile(distances[own], 0.9, axis=0) < tolerance))
+        others = np.union1d(beside, twins)
+        if len(others) and (distances[own][:, others].min(1) > tolerance).sum() < max(
+            least / 2, 0.1 * own.sum() * (len(twins) > 0)
+        ):
+            labels[own] = others[distances[own][:, others].argmin(1)]
+        else:
+            is_kept[plane] = True
+    rows = np.arange(len(points))
+    for _ in range(2):
+        offered = labels[members]
+        gaps = np.where(offered >= 0, distances[rows[:, None], offered], np.inf)
+        labels = np.where(gaps.min(1) < 1.5 * tolerance, offered[rows, gaps.argmin(1)], NO_PLANE)
+    kept = np.flatnonzero(np.bincount(labels[labels >= 0], minlength=len(planes)) >= 4)
+    numbers = np.full(len(planes) + 1, NO_PLANE)
+    numbers[kept] = np.arange(len(kept))
+    refitted = [_as_heights(*_fitted(points[labels == plane])) for plane in kept]
+    return np.reshape(refitted, (-1, 3)), numbers[labels]
