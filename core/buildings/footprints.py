@@ -76,8 +76,8 @@ def _traced(points: np.ndarray, spacing: float) -> np.ndarray:
     triangles, sides = np.nonzero(is_short[:, None] & ~np.append(is_short, False)[mesh.neighbors])
     edges = np.stack([corners[triangles, (sides + step) % 3] for step in (1, 2)], 1)
     area = shapely.build_area(shapely.multilinestrings(edges)) if len(edges) else shapely.Polygon()
-    # The outermost points lie inside the roof's edge, on average by about half their spacing.
-    return polygon_parts(shapely.buffer(shapely.make_valid(area), spacing / 2, quad_segs=2))[0]
+    # The outermost points lie inside the roof's edge, on average by a third of their spacing.
+    return polygon_parts(shapely.buffer(shapely.make_valid(area), spacing / 3, quad_segs=2))[0]
 
 
 def _apart(footprints: list[Footprint]) -> list[Footprint]:

@@ -93,7 +93,9 @@ def on_roofs(points: np.ndarray, is_split: np.ndarray) -> np.ndarray:
     if len(points) < NEIGHBOURS:
         return np.zeros(len(points), bool)
     members, normals, scatter = Neighbourhoods.of(points)
-    is_smooth = (scatter < _SMOOTH) & (normals[:, 2] > STEEPEST_ROOF) & (is_split[members].mean(1) < 0.5)
+    split_share = is_split[members].mean(1)
+    # Where pulses have passed through leaves, a surface must be smoother to count.
+    is_smooth = (scatter < _SMOOTH * (1 - split_share / 2)) & (normals[:, 2] > STEEPEST_ROOF)
     first = np.flatnonzero(is_smooth).repeat(members.shape[1])
     second = members[is_smooth].ravel()
     is_alike = is_smooth[second] & ((normals[first] * normals[second]).sum(1) > math.cos(math.radians(15)))
@@ -101,7 +103,10 @@ def on_roofs(points: np.ndarray, is_split: np.ndarray) -> np.ndarray:
     # Each point stands for its share of the disc that its neighbours fill.
     radii = np.linalg.norm(points[members[:, -1]] - points, axis=1)
     areas = np.bincount(patches, np.pi * radii**2 / NEIGHBOURS)
-    is_core = is_smooth & (areas[patches] >= _LEAST_PATCH) & (np.bincount(patches)[patches] >= NEIGHBOURS)
+    counts = np.bincount(patches)
+    # Dense crowns have smooth spots too, but only small and rough ones.
+    roughness = np.maximum(np.bincount(patches, scatter) / counts / (_SMOOTH / 3), 1)
+    is_core = is_smooth & ((areas >= _LEAST_PATCH * roughness**3) & (counts >= NEIGHBOURS))[patches]
     if not is_core.any():
         return is_core
     # Ridges, eaves and dormers are not smooth, but lie close to what is.
@@ -110,6 +115,4 @@ def on_roofs(points: np.ndarray, is_split: np.ndarray) -> np.ndarray:
     distances, nearest = cKDTree(points[core]).query(points, distance_upper_bound=2 * reach)
     nearest = core[np.minimum(nearest, len(core) - 1)]
     off_plane = np.abs(((points - points[nearest]) * normals[nearest]).sum(1))
-    return np.isfinite(distances) & (
-        (off_plane < 2 * _SMOOTH) | (is_split[members].mean(1) < 0.25) & (distances < reach)
-    )
+    return np.isfinite(distances) & ((off_plane < 2 * _SMOOTH) | (split_share < 0.25) & (distances < reach))

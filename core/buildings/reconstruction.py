@@ -15,7 +15,8 @@ from .solids import cells_between, closed_solids, edge_uses, joined
 
 _MOST_POINTS = 30_000
 _FINEST_SPACING = 0.15
-_LEAST_EXPLAINED = 0.5  # the share of the points off the walls that planes must hold
+_LEAST_ON_ROOF = 0.4  # of all points; the rest may be on walls and chimneys
+_ON_ROOF = 0.25
 _PATCH = 0.02
 
 
@@ -28,7 +29,7 @@ class Model(NamedTuple):
 
 
 def reconstructed(outline: Shape, points: np.ndarray, base: float, worst_error: float) -> Model:
-    """Roof planes over the outline; or a prism, if they leave more than `worst_error` or fit no better than it."""
+    """Roof planes over the outline; or a prism, if they miss most points or leave more than `worst_error`."""
     outline = shapely.set_precision(outline, PRECISION)
     sample, cell = points[thinned(points, _FINEST_SPACING)], _FINEST_SPACING
     while len(sample) > _MOST_POINTS:
@@ -38,11 +39,13 @@ def reconstructed(outline: Shape, points: np.ndarray, base: float, worst_error: 
     tops = sample[~roof.is_wall] if not roof.is_wall.all() else sample
     level = np.array([[0, 0, max(np.median(tops[:, 2]), base + 0.5)]])
     points = points[:: len(points) // _MOST_POINTS + 1]
-    if len(roof.planes) and (roof.labels >= 0).sum() >= _LEAST_EXPLAINED * len(tops):
+    if len(roof.planes):
         planes = np.vstack([roof.planes, level])
         cells, labels = divided(outline, sample, roof._replace(planes=planes), base, spacing)
         solids = _solids(cells, labels, planes, base)
-        if (error := fit_error(solids, points)) <= worst_error:
+        # Enough small walls come close to any points at all, so the roof must fit by itself too.
+        is_fitting = _share_on_roof(cells, planes[labels], sample) >= _LEAST_ON_ROOF
+        if is_fitting and (error := fit_error(solids, points)) <= worst_error:
             return Model(solids, len(set(labels)), error)
     parts = polygon_parts(outline)[0]
     solids = _solids(parts, np.zeros(len(parts), int), level, base)
@@ -72,6 +75,12 @@ def fit_error(solids: list[Shape], points: np.ndarray) -> float:
         beside[is_off] = shapely.distance(flat, shapely.points(places[is_off]))
         nearest[close] = np.minimum(nearest[close], np.hypot(depths[close], beside))
     return math.sqrt(np.mean(nearest**2))
+
+
+def _share_on_roof(cells: np.ndarray, planes: np.ndarray, points: np.ndarray) -> float:
+    inside, owners = shapely.STRtree(cells).query(shapely.points(points[:, :2]), "intersects")
+    rises = (points[inside, :2] * planes[owners, :2]).sum(1) + planes[owners, 2] - points[inside, 2]
+    return float((np.abs(rises) < _ON_ROOF).sum() / len(points))
 
 
 def _solids(cells: np.ndarray, labels: np.ndarray, planes: np.ndarray, base: float) -> list[Shape]:

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from .. import feedback
 from ..graph_cut import minimum_cut
+from .points import NEIGHBOURS
 from .roof_planes import RoofPlanes, distances_to
 from .shapes import Rings, Shape, as_array, groups, shapely
 from .solids import cells_between, joined
@@ -162,7 +163,11 @@ def _misfits(cells: np.ndarray, points: np.ndarray, planes: np.ndarray, base: fl
     corners, cell_of_corner = shapely.get_coordinates(cells, return_index=True)
     heights = corners @ planes[:, :2].T + planes[:, 2]
     is_wild = (heights < base + _HEADROOM / 5) | (heights > points[:, 2].max() + _HEADROOM)
-    costs += _FORBIDDEN * np.logical_or.reduceat(is_wild, np.searchsorted(cell_of_corner, np.arange(len(cells))))
+    starts = np.searchsorted(cell_of_corner, np.arange(len(cells)))
+    costs += _FORBIDDEN * np.logical_or.reduceat(is_wild, starts)
+    # A sliver with no points of its own must not rise as a fin above those around it.
+    around = cKDTree(points[:, :2]).query(corners, range(1, min(NEIGHBOURS, len(points)) + 1))[1]
+    costs += np.maximum.reduceat(np.maximum(heights - points[around, 2].max(1)[:, None] - _HEADROOM / 2, 0), starts)
     # The last plane is for cells that no other can cover.
     costs[:, -1] = _FORBIDDEN / 2
     return costs

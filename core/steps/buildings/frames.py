@@ -86,7 +86,7 @@ def _exposure(layer: Layer, row: int, zone: str | None, frame: LocalFrame, centr
         return "" if field is None or layer.fields[field][row] is None else str(layer.fields[field][row]).strip()
 
     # OGR spells the dates of its own fields with slashes.
-    time = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", value(*_TIME_FIELDS))
+    time = re.sub(r"^(\d{4})/(\d\d)/(\d\d) ", r"\1-\2-\3T", value(*_TIME_FIELDS))
     angles = [value(*names) for names in _ANGLE_FIELDS]
     if not all(angles) and time:
         moment = parse_time(time, zone)

@@ -14,7 +14,8 @@ from ...errors import InputError
 from ...filling import fill_smooth
 from ...gridding import terrain_model
 from ...io.crs import metres_per_height_unit
-from ...io.las import CHUNK_POINTS, GROUND_CLASS, LasFile, Points, read_points
+from ...io.las import CHUNK_POINTS, GROUND_CLASS, LasFile, Points
+from ...io.last_returns import read_last_returns
 from ...io.local import LocalFrame
 
 MOST_POINTS = 500_000_000
@@ -100,7 +101,7 @@ def load_survey(files: list[LasFile], height_unit: str | None, least_height: flo
 
 def _chunks(files: list[LasFile], frame: LocalFrame, unit: float) -> Iterator[tuple[LasFile, Points]]:
     total = sum(math.ceil(file.point_count / CHUNK_POINTS) for file in files)
-    chunks = ((file, points) for file in files for points in read_points(file))
+    chunks = ((file, points) for file in files for points in read_last_returns(file))
     for file, points in feedback.track(chunks, "Reading points", total):
         yield file, points._replace(xyz=np.column_stack([frame.from_map(points.xyz[:, :2]), points.xyz[:, 2] * unit]))
 

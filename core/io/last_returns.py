@@ -1,0 +1,32 @@
+"""The points at which laser pulses ended."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .las import CHUNK_POINTS, LasFile, Points, las_reader
+
+NOISE_CLASSES = (7, 18)
+
+
+def read_last_returns(file: LasFile) -> Iterator[Points]:
+    """Like `read_points`, without the returns from leaves, wires and roof edges that a pulse only grazed."""
+    for chunk in read_records(file):
+        classes, counts = np.asarray(chunk.classification), np.asarray(chunk.number_of_returns)
+        numbers = np.asarray(chunk.return_number)
+        is_last = (numbers >= counts) | (numbers == 0)
+        # A file of first returns alone has nothing better to offer.
+        keep = (is_last | (numbers <= 1).all()) & ~np.isin(classes, NOISE_CLASSES) & ~np.asarray(chunk.withheld, bool)
+        yield Points(np.column_stack([chunk.x, chunk.y, chunk.z])[keep], classes[keep], counts[keep])
+
+
+def read_records(file: LasFile) -> Iterator[Any]:
+    count = 0
+    with las_reader(file.path) as reader:
+        for chunk in reader.chunk_iterator(CHUNK_POINTS):
+            count += len(chunk)
+            yield chunk
+    if count < file.point_count:
+        raise InputError(f"{file.path}: it ends after {count} of {file.point_count} points. Copy it again.")
