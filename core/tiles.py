@@ -10,6 +10,7 @@ from . import feedback
 
 _Result = TypeVar("_Result")
 TILE_SIZE = 1024
+LATTICE = 8  # pixels; a multiple of every cell that tiles sum over, so that their cells meet
 _MOST_THREADS = 8  # each holds a tile's working arrays
 
 
@@ -27,6 +28,13 @@ class Window(NamedTuple):
 
     def grown(self, margin: int) -> "Window":
         return Window(self.column - margin, self.row - margin, self.width + 2 * margin, self.height + 2 * margin)
+
+    def aligned(self, step: int) -> "Window":
+        """Grown until its edges lie on multiples of `step`."""
+        width, height = self.width + self.column % step, self.height + self.row % step
+        return Window(
+            self.column // step * step, self.row // step * step, width + -width % step, height + -height % step
+        )
 
     def clipped(self, bounds: "Window") -> "Window":
         """The part inside `bounds`; its width or height is 0 if there is none."""

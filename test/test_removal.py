@@ -75,3 +75,12 @@ def test_a_failure_midway_leaves_no_output(tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         removed(tmp_path, write(tmp_path / "in.tif", yard()[0]))
     assert [path.name for path in tmp_path.iterdir()] == ["in.tif"]
+
+
+@pytest.mark.parametrize("with_surface", [False, True])
+def test_tiles_leave_no_seam(town, tmp_path, with_surface):
+    options = {"surface": town[0] / "town.laz", "sun_azimuth": 145, "sun_elevation": 42} if with_surface else {}
+    _, whole, whole_mask = removed(tmp_path, town[0] / "town.tif", **options)
+    _, tiled, tiled_mask = removed(tmp_path, town[0] / "town.tif", tile_size=150, **options)
+    assert np.array_equal(whole_mask, tiled_mask)
+    assert np.abs(whole.astype(int) - tiled).max() <= 1

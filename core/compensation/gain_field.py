@@ -1,54 +1,60 @@
 """How the gain varies from place to place, on a coarse lattice of cells."""
 
 import numpy as np
-from scipy import ndimage
 
-from ..detection.tones import colour_axes
-from ..filling import block_sum
+from ..sides import tent_sums
 from ..statistics import closeness
-from .light import SAME_LIGHT, Light
+from ..tones import colour_axes
+from .cells import Cells
+from .light import SAME_LIGHT, Light, logs
 from .pairs import Pairs
 
-CELL = 4  # pixels
-REACH = 96  # pixels; nothing further away has a say in a cell's gain
+_HOPS = (1, 2, 4, 8)  # cells
+_SAME_SURFACE = np.array([0.11, 0.09, 0.05], np.float32)  # between cells a hop apart, by colour axis
 
 
-def local_log_gain(light: Light, pairs: Pairs, scaled: np.ndarray, umbra: np.ndarray) -> np.ndarray:
-    """(guides, cell rows, cell columns), to add to the log of the image's gain. Sides are multiples of CELL."""
-    counts = block_sum(umbra.astype(np.float32), CELL)
-    colours = light.logs(block_sum(scaled[: light.guides] * umbra, CELL) / np.maximum(counts, 1))
-    cells = np.ravel_multi_index(
-        tuple(((pairs.places - light.reach * pairs.normals + 0.5) // CELL).astype(int)), counts.shape, "clip"
-    )
-    misfit, trust = light.misfit(pairs), light.trust(pairs)
+def local_log_gain(light: Light, pairs: Pairs, cells: Cells) -> np.ndarray:
+    """(guides, cell rows, cell columns): the log of what is left to do after `light.lifted`."""
+    own, solid, cell = cells.lifted, cells.umbra, cells.size
+    misfit, trust = cells.misfit, light.trust(pairs)
 
-    def gathered(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        layers = [np.bincount(cells, layer * weights, counts.size) for layer in (*values, 1)]
-        return np.array(layers, np.float32).reshape(-1, *counts.shape)
-
-    # From wide to narrow, each round listens to the pairs that agree with the last.
-    field = np.zeros_like(colours)
-    for size, tolerance, doubt in ((9, 2.0, 6.0), (3, 1.5, 1.5)):
-        left = misfit - field.reshape(len(field), -1)[:, cells]
-        weights = trust * closeness(colour_axes(left), tolerance * SAME_LIGHT)
-        sums = _spread(gathered(left, weights), size)
-        field += sums[:-1] / (sums[-1] + doubt / size**2)
-    # Inside, a surface that reaches the edge should come out as it is there. What is left is the sky it does not see.
-    sums = gathered(light.logs(pairs.lit[: light.guides]), weights)
-    near, far = _spread(sums, 3), _spread(sums, 11)
-    sums = near + 0.02 * far
-    wanted = sums[:-1] / np.maximum(sums[-1], 1e-6) - colours - np.log(light.gain[: light.guides, None, None])
-    solid = counts / CELL**2 * np.clip(far[-1] * 11**2 / 4, 0, 1)
-    for size in (5, 3, 3):
-        left = wanted - field
-        weights = solid * closeness(colour_axes(left), SAME_LIGHT)
-        sums = _spread(np.concatenate([left * weights, weights[None]]), size)
-        field += sums[:-1] / (sums[-1] + 0.1)
+    # A surface that reaches the edge should come out as it is there. What differs inside is the sky it does not see.
+    agreeing = trust * closeness(colour_axes(misfit), 1.6 * SAME_LIGHT)
+    links = _links(own, cells.is_near)
+    wanted = _along_surfaces(cells.gathered(logs(pairs.lit[: light.guides]), agreeing), links)
+    smooth = _along_surfaces(np.concatenate([own, np.ones_like(own[:1])]) * (solid + 1e-3), links[:2])
+    left = wanted[:-1] / np.maximum(wanted[-1], 1e-12) - smooth[:-1] / smooth[-1]
+    sure = wanted[-1] / (wanted[-1] + 0.015 * cell) * closeness(colour_axes(left), 4 * SAME_LIGHT) * cells.is_near
+    # A car, or a surface that never reaches the edge, lies in the same light as what is around it.
+    around = tent_sums(np.concatenate([left * sure, sure[None]]) * solid, 5)
+    field = sure * left + (1 - sure) * around[:-1] / (around[-1] + 3)
+    # Close what is left of the seam.
+    misfit = misfit - field.reshape(len(field), -1)[:, cells.of_pairs]
+    seam = tent_sums(cells.gathered(misfit, trust * closeness(colour_axes(misfit), SAME_LIGHT)), 2)
+    field += seam[:-1] / (seam[-1] + 1.5 * cell)
     return field
 
 
-def _spread(layers: np.ndarray, size: int) -> np.ndarray:
-    """A tent-shaped average, which reaches `size` - 1 cells."""
-    for _ in range(2):
-        layers = ndimage.uniform_filter(layers, (0, size, size), mode="constant")
+_Link = tuple[tuple[slice, ...], tuple[slice, ...], np.ndarray]
+
+
+def _links(colours: np.ndarray, present: np.ndarray) -> list[list[_Link]]:
+    """For each hop, down and across: the cells at either end, and how surely they are one surface."""
+    axes = colour_axes(colours[:3])
+    links: list[list[_Link]] = []
+    for hop in _HOPS:
+        ends = [(np.s_[:, :-hop, :], np.s_[:, hop:, :]), (np.s_[:, :, :-hop], np.s_[:, :, hop:])]
+        links.append(
+            [(a, b, closeness(axes[a] - axes[b], _SAME_SURFACE) * (present[a[1:]] & present[b[1:]])) for a, b in ends]
+        )
+    return links
+
+
+def _along_surfaces(layers: np.ndarray, links: list[list[_Link]]) -> np.ndarray:
+    """Spread (layers, rows, columns) among cells of like colour, by ever longer hops."""
+    for hop in links:
+        for one, other, weights in hop:
+            flow = (layers[other] - layers[one]) * (weights / 3)
+            layers[one] += flow
+            layers[other] -= flow
     return layers

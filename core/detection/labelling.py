@@ -1,24 +1,51 @@
 """From each pixel's odds to a mask whose edges follow the image's."""
 
 import numpy as np
+from scipy import ndimage
 
+from ..filling import block_sum
 from ..graph_cut import cut_grid
+from ..sides import grown, snapped
 from .evidence import Evidence
 
 MARGIN = 32  # pixels around a tile, beyond which a label no longer sways those inside
-_SMOOTHNESS = 3.0  # log odds that a pixel of edge costs where the image shows none
-_EDGE_SHARE = 0.08  # of a shadow's whole step; differences above this count as edges
+_SMOOTHNESS = 4.0  # log odds that a pixel of outline costs where the image shows no edge
+_FAINT_EDGE = 0.04  # of white; an outline along such a step costs half as much
+_SURE = 3.5  # log odds
+_FIXED = 100.0
+_FLAT = 1.1  # brightest over darkest, where there is no edge
 
 
 def label_shadows(
-    evidence: Evidence, pixels: np.ndarray, valid: np.ndarray, prediction: np.ndarray | None = None
+    evidence: Evidence,
+    pixels: np.ndarray,
+    valid: np.ndarray,
+    prediction: np.ndarray | None = None,
+    water: np.ndarray | None = None,
 ) -> np.ndarray:
+    """`prediction` and `water` are as `Evidence.log_odds` takes them."""
     scaled = evidence.tones.scaled(pixels)
-    odds = evidence.log_odds(evidence.tones.logs(scaled), prediction)
-    odds[~valid] = -100
-    brightness = scaled.mean(0)
+    odds = evidence.log_odds(evidence.tones.logs(scaled), prediction, water)
+    brightness = scaled[:3].mean(0)
+    if prediction is None:
+        odds[_joined_to_sunlight(odds, brightness, evidence.blur)] = -_SURE
+    # Only what is in doubt, or beside something in doubt, goes into the cut.
+    odds[~grown(odds < _SURE)] = _FIXED
+    odds[~grown(odds > -_SURE) | ~valid] = -_FIXED
     links = []
     for one, other in ((np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:])):
-        contrast = (brightness[one] - brightness[other]) * np.float32(1 / (0.4 * _EDGE_SHARE))
-        links.append(np.float32(_SMOOTHNESS) / (1 + contrast * contrast) * (valid[one] & valid[other]))
-    return cut_grid(odds, *links)
+        contrast = (brightness[one] - brightness[other]) * np.float32(evidence.blur / _FAINT_EDGE)
+        link = np.float32(_SMOOTHNESS * evidence.blur) * (0.1 + 0.9 / (1 + contrast * contrast))
+        links.append(link * (valid[one] & valid[other]))
+    return snapped(brightness, cut_grid(odds, *links), valid, round(3 * evidence.blur) - 2)
+
+
+def _joined_to_sunlight(odds: np.ndarray, brightness: np.ndarray, blur: float) -> np.ndarray:
+    """Doubtful pixels that no edge parts from sunlit ones: a dark lawn that only just crosses the threshold."""
+    cell = 2 if blur < 1.5 else 4
+    padding = [(0, -size % cell) for size in odds.shape]
+    mean_odds, level = (block_sum(np.pad(values, padding, "edge"), cell) / cell**2 for values in (odds, brightness))
+    is_flat = ndimage.maximum_filter(level, 3) < _FLAT * ndimage.minimum_filter(level, 3)
+    passable = is_flat & (mean_odds < _SURE)
+    joined = ndimage.binary_dilation(is_flat & (mean_odds < -1), iterations=MARGIN // cell, mask=passable)
+    return (joined & (mean_odds > -_SURE)).repeat(cell, 0).repeat(cell, 1)[: len(odds), : odds.shape[1]]

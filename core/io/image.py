@@ -47,8 +47,8 @@ class Image:
                 valid &= dataset.GetRasterBand(1).GetMaskBand().ReadAsArray(*window) > 0
         return pixels, valid
 
-    def read_overview(self, longest_side: int) -> tuple[np.ndarray, np.ndarray, Grid]:
-        """The colour bands averaged down to at most `longest_side` pixels, where they hold data, and their grid."""
+    def read_overview(self, longest_side: int, bands: list[int] | None = None) -> tuple[np.ndarray, np.ndarray, Grid]:
+        """`bands`, or the visible ones, averaged down to `longest_side` pixels; where they hold data; their grid."""
         scale = min(longest_side / max(self.grid.window.shape), 1)
         grid = self.grid.resized(max(round(self.grid.width * scale), 1), max(round(self.grid.height * scale), 1))
         with opened(self.path) as dataset:
@@ -56,7 +56,7 @@ class Image:
                 buf_xsize=grid.width,
                 buf_ysize=grid.height,
                 resample_alg=gdal.GRIORA_Average,
-                band_list=[band + 1 for band in self.roles.visible],
+                band_list=[band + 1 for band in bands or self.roles.visible],
             ).reshape(-1, grid.height, grid.width)
         return pixels, self._holds_data(pixels), grid
 

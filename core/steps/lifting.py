@@ -8,13 +8,16 @@ import numpy as np
 
 from .. import feedback, masks
 from ..compensation.adaptive import lift_shadows
-from ..compensation.gain_field import CELL, REACH
-from ..compensation.light import Light, learn_light
+from ..compensation.cells import margin
+from ..compensation.learning import learn_light
+from ..compensation.light import Light
+from ..compensation.mask_repair import MaskRepair, learn_repair
 from ..io.image import Image, create_like
 from ..io.mask import Mask
 from ..io.surface import Surface
 from ..sun import Sun
-from ..tiles import Window, map_tiles
+from ..tiles import LATTICE, Window, map_tiles
+from ..tones import Tones
 from .sampling import Sample
 
 _BANDS_AT_ONCE = 16
@@ -36,11 +39,33 @@ def write_adaptive(
         towards = np.linalg.solve(image.grid.pixel_axes(), Sun(sun.azimuth, 0).direction[:2])[::-1]
         sunward = towards / np.hypot(*towards)
     shadow, lit = valid & (labels == masks.SHADOW), valid & (labels == masks.SUNLIT)
-    light = learn_light(pixels, len(image.roles.evidence), shadow, lit, heights, sunward)
-    if light is None and shadow.any():
-        feedback.warn("The mask leaves no sunlit pixels to learn from, so the image stays as it is.")
+    learned = _learn(image, pixels, shadow, lit, heights, sunward) if strength else None
     with feedback.part(0.1, 1):
-        write_image(image, partial(_lift_tile, image, mask, surface, light, strength), path, tile_size)
+        write_image(image, partial(_lift_tile, image, mask, surface, learned, strength), path, tile_size)
+
+
+def _learn(
+    image: Image,
+    pixels: np.ndarray,
+    shadow: np.ndarray,
+    lit: np.ndarray,
+    heights: np.ndarray | None,
+    sunward: np.ndarray | None,
+) -> tuple[MaskRepair, Light] | None:
+    if not shadow.any():
+        return None
+    if not lit.any():
+        feedback.warn("The mask leaves no sunlit pixels to learn from, so the image stays as it is.")
+        return None
+    valid = shadow | lit
+    tones = Tones.of(pixels, valid)
+    scaled = tones.scaled(pixels)
+    repair = learn_repair(tones, scaled, len(image.roles.visible), shadow, lit)
+    shadow = repair.apply(scaled, shadow, valid)
+    feedback.check_cancelled()
+    if not shadow.any() or shadow[valid].all():
+        return None
+    return repair, learn_light(tones, scaled, len(image.roles.evidence), shadow, valid & ~shadow, heights, sunward)
 
 
 def write_image(image: Image, job: Callable[[Window], np.ndarray], path: str, tile_size: int) -> None:
@@ -61,25 +86,32 @@ def _heights(image: Image, surface: Surface, window: Window) -> np.ndarray:
 
 
 def _lift_tile(
-    image: Image, mask: Mask, surface: Surface | None, light: Light | None, strength: float, window: Window
+    image: Image,
+    mask: Mask,
+    surface: Surface | None,
+    learned: tuple[MaskRepair, Light] | None,
+    strength: float,
+    window: Window,
 ) -> np.ndarray:
-    # Every tile's cells lie on one lattice, or their gains would not meet.
-    left, top = ((start - REACH) // CELL * CELL for start in (window.column, window.row))
-    right, bottom = window.column + window.width + REACH, window.row + window.height + REACH
-    padded = Window(left, top, right - left, bottom - top).clipped(image.grid.window)
+    if learned is None:
+        return image.read(window)[0]
+    repair, light = learned
+    padded = window.grown(margin(light)).aligned(LATTICE).clipped(image.grid.window)
+    labels, wanted = mask.read(padded), window.within(padded)
+    if not (labels == masks.SHADOW).any():
+        return image.read(window)[0]
     pixels, valid = image.read(padded)
-    labels = mask.read(padded)
-    shadow, lit = valid & (labels == masks.SHADOW), valid & (labels == masks.SUNLIT)
-    result = pixels.copy()
-    if light and strength and shadow.any():
-        heights = _heights(image, surface, padded) if surface else None
-        bands = _guides_first(image)
-        for start in range(light.guides, max(len(bands), light.guides + 1), _BANDS_AT_ONCE):
-            group = [*range(light.guides), *range(start, min(start + _BANDS_AT_ONCE, len(bands)))]
-            chosen = [bands[position] for position in group]
-            changed, change = lift_shadows(light.of_bands(group), pixels[chosen], shadow, lit, heights)
-            at = np.ix_(chosen, changed)
-            result.reshape(len(pixels), -1)[at] = image.storable(
-                pixels.reshape(len(pixels), -1)[at] + strength * change
-            )
-    return result[(slice(None), *window.within(padded))]
+    valid &= labels != masks.NO_DATA
+    heights = _heights(image, surface, padded) if surface else None
+    bands, result = _guides_first(image), pixels[:, wanted[0], wanted[1]].copy()
+    for start in range(light.guides, max(len(bands), light.guides + 1), _BANDS_AT_ONCE):
+        group = [*range(light.guides), *range(start, min(start + _BANDS_AT_ONCE, len(bands)))]
+        chosen, part = [bands[position] for position in group], light.of_bands(group)
+        scaled = part.tones.scaled(pixels[chosen])
+        if start == light.guides:
+            shadow = repair.apply(scaled, valid & (labels == masks.SHADOW), valid)
+        (rows, columns), change = lift_shadows(part, scaled, shadow, valid & ~shadow, wanted, heights)
+        for band, values in zip(chosen, change, strict=True):
+            stored = image.storable(pixels[band, rows, columns] + strength * values)
+            result[band, rows - wanted[0].start, columns - wanted[1].start] = stored
+    return result

@@ -8,7 +8,6 @@ from typing import Annotated
 import numpy as np
 
 from .. import feedback
-from ..detection.tones import Tones
 from ..errors import InputError
 from ..filling import block_sum
 from ..io.image import Image, open_image
@@ -16,6 +15,7 @@ from ..io.surface import Surface
 from ..sun import declination_on
 from ..sun_estimation import LEAST_CONFIDENCE, SunEstimate, fit_sun
 from ..tiles import Window
+from ..tones import Tones
 from .common import Bands, FallbackCrs, HeightUnit, ImageFile, SurfaceFiles
 from .definition import Group, step
 from .parameters import Text

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
+
+from .statistics import closeness
 
 _FLOOR = 0.04  # of white; below it a pixel's colour is mostly noise
 
@@ -40,9 +43,11 @@ class Tones:
             return -logs[0]
         if self.is_colour_infrared:
             return -0.6 * logs[0] - 0.4 * logs[1]
+        # The commonest dark surface is foliage, and skylight takes much of the green out of it.
+        leafy = 1.5 * np.clip(logs[1] - (logs[0] + logs[2]) / 2 - 0.08, 0, 0.2)
         if len(logs) == 3:
-            return logs[2] - logs[0] - logs[1]
-        return logs[2] - 0.75 * (logs[0] + logs[1]) - 0.5 * logs[3]
+            return logs[2] - logs[0] - logs[1] - leafy
+        return logs[2] - 0.75 * (logs[0] + logs[1]) - 0.5 * logs[3] - leafy
 
 
 def colour_axes(logs: np.ndarray) -> np.ndarray:
@@ -51,3 +56,12 @@ def colour_axes(logs: np.ndarray) -> np.ndarray:
         return logs
     brightness = (logs[0] + logs[1] + logs[2]) / 3
     return np.stack([brightness, logs[0] - logs[2], logs[1] - (logs[0] + logs[2]) / 2, *(logs[3:] - brightness)])
+
+
+def like_sunlight(steps: np.ndarray) -> np.ndarray:
+    """0 to 1 for steps along `colour_axes`. Sunlight is brighter and somewhat warmer than skylight, and no greener."""
+    brighter = special.expit((steps[0] - 0.2) / 0.05)
+    if len(steps) == 1:
+        return brighter
+    warmer = special.expit(3 + steps[1] / 0.03) * special.expit((0.8 * steps[0] - steps[1]) / 0.08)
+    return brighter * warmer * closeness(steps[2:3] - 0.1 * steps[1], np.array([0.08]))

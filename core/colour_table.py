@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-# First value, width and number of the bins along each of `colour_axes`.
-_AXES = ((-3.2, 0.1, 36), (-1.2, 0.05, 44), (-0.42, 0.035, 26), (-1.0, 0.25, 10))
+# First value, width and number of the bins along the first three of `colour_axes`.
+_AXES = ((-3.2, 0.1, 36), (-1.2, 0.05, 44), (-0.42, 0.035, 26))
 
 
 def bins_of(axes: np.ndarray) -> np.ndarray:
@@ -22,3 +22,9 @@ def histogram(bins: np.ndarray, dimensions: int, weights: np.ndarray | None = No
     shape = [count for _, _, count in _AXES[:dimensions]]
     counts = np.bincount(bins, weights, int(np.prod(shape))).astype(np.float32)
     return ndimage.gaussian_filter(counts.reshape(shape), blur, mode="nearest", truncate=3).ravel()
+
+
+def deepened(counts: np.ndarray) -> np.ndarray:
+    """A flat histogram of three axes in which each colour also counts for the darker ones of its hue."""
+    cube = counts.reshape([count for _, _, count in _AXES])
+    return np.maximum.accumulate(cube[::-1])[::-1].ravel()

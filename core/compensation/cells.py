@@ -1,0 +1,64 @@
+"""A tile summed into cells, on which whatever varies slowly is worked out."""
+
+import numpy as np
+
+from ..filling import block_sum
+from ..sides import tent_sums
+from .light import Light, logs
+from .pairs import Pairs
+
+_REACH = 22  # cells; nothing further away has a say in a cell's gain
+
+
+def cell_size(light: Light) -> int:
+    """Pixels."""
+    return 4 if light.penumbra < 4 else 8
+
+
+def margin(light: Light) -> int:
+    """Pixels."""
+    return _REACH * cell_size(light)
+
+
+class Cells:
+    """Areas are shares of a cell, colours are logs of the guide bands, and roughness is the spread of log brightness.
+
+    `depth` and `clearance` count pixels from the edge into shadow and into sunlight, to just beyond the penumbra.
+    """
+
+    def __init__(
+        self, light: Light, pairs: Pairs, scaled: np.ndarray, depth: np.ndarray, clearance: np.ndarray
+    ) -> None:
+        self.size = cell_size(light)
+        layers = [*scaled[: light.guides], np.square(scaled[light.visible].mean(0))]
+        # The penumbra counts only where there is no umbra.
+        weights = ((np.arange(light.penumbra + 2, dtype=np.float32) / (light.penumbra + 1)) ** 8).take(depth)
+        shaded, sunlit = (
+            self._shares(layers, side) for side in (weights, (clearance > light.penumbra // 2).astype(np.float32))
+        )
+        self.shadow = block_sum((depth > 0).view(np.uint8), self.size) / np.float32(self.size**2)
+        self.umbra, self.lit = shaded[-1].copy(), sunlit[-1]
+        shaded += 0.05 * tent_sums(shaded, 1)
+        self.is_near = shaded[-1] > 0
+        colours, self.shaded_roughness = _means(shaded, light)
+        self.lifted = logs(light.lifted(colours))
+        colours, self.lit_roughness = _means(sunlit, light)
+        self.lit_colours = logs(colours)
+        inner = (pairs.places - light.reach * pairs.normals + 0.5) // self.size
+        self.of_pairs = np.ravel_multi_index(tuple(inner.astype(np.intp)), self.umbra.shape, "clip")
+        self.misfit = light.misfit(pairs)
+
+    def gathered(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """By cell, the weighted sums of the pairs' (layers, pairs) values, and last the sum of the weights."""
+        layers = [np.bincount(self.of_pairs, layer * weights, self.umbra.size) for layer in (*values, 1)]
+        return np.array(layers, np.float32).reshape(-1, *self.umbra.shape)
+
+    def _shares(self, layers: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+        sums = [*(block_sum(layer * weights, self.size) for layer in layers), block_sum(weights, self.size)]
+        return np.stack(sums) / np.float32(self.size**2)
+
+
+def _means(sums: np.ndarray, light: Light) -> tuple[np.ndarray, np.ndarray]:
+    means = sums[:-1] / np.maximum(sums[-1], 1e-12)
+    level = np.maximum(means[light.visible].mean(0), 0.01)
+    return means[:-1], np.sqrt(np.maximum(means[-1] / (level * level) - 1, 0))

@@ -1,0 +1,45 @@
+"""Keeping a shadow's noise from growing with its gain."""
+
+import numpy as np
+
+from ..filling import block_sum
+from ..lookup import bilinear
+from ..sides import tent_sums
+from .light import Light
+
+_NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
+_CELL = 2  # pixels
+
+
+def denoised(light: Light, scaled: np.ndarray, shadow: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The colours at the flat positions `chosen`, with detail that is as faint as noise turned down.
+
+    Detail of brightness is turned down so that it grows by the root of the gain, and detail of hue so that it does
+    not grow. Stronger detail is texture, and stays.
+    """
+    seen = scaled.reshape(len(scaled), -1)[:, chosen]
+    if not light.noise:
+        return seen
+    visible, columns = light.visible, shadow.shape[1]
+    gain = float(light.gain[visible].mean())
+    brightness = np.where(shadow, scaled[visible].mean(0), np.float32(1e3)).ravel()
+    own = seen[visible].mean(0)
+    pull, weights = np.zeros_like(own), np.ones_like(own)
+    for offset in (way * (rows * columns + across) for rows, across in _NEIGHBOURS for way in (1, -1)):
+        difference = brightness.take(chosen + offset, mode="clip") - own
+        weight = np.maximum(1 - (difference * np.float32(1 / (4 * light.noise))) ** 2, 0)
+        pull += weight * difference
+        weights += weight
+    smoothed = seen + pull / weights * np.float32(1 - gain**-0.5)
+    inside = shadow.astype(np.float32)
+    sums = np.stack([*(block_sum(band * inside, _CELL) for band in scaled[visible]), block_sum(inside, _CELL)])
+    near = bilinear(tent_sums(sums, light.penumbra), np.array(np.divmod(chosen, columns), np.float32), _CELL)
+    near = near[:-1] / np.maximum(near[-1], 1e-6)
+    smoothed *= 1 - np.float32(1 - light.texture_share) * np.maximum(1 - near.mean(0) / np.maximum(own, 1e-6), 0)
+    if light.guides < 3:
+        return smoothed
+    speckle = seen[:3] - near * (own / np.maximum(near.mean(0), 1e-9))
+    # JPEG's blocks of hue are a few times stronger than its noise in brightness.
+    limit = np.float32(max(4 * light.noise, 0.015))
+    smoothed[:3] -= speckle / (1 + (speckle * speckle).sum(0) / limit**2 / 3) * np.float32(1 - 1 / gain**2)
+    return smoothed

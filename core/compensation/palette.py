@@ -1,0 +1,68 @@
+"""Taking the cast out of lifted colours, by what hues the sunlit image has.
+
+The light in a shadow changes hue from place to place: more blue sky here, a sunlit wall there. Given how far it
+strays, the likeliest true hue of a lifted pixel is the mean of the sunlit hues near it (Tweedie's formula).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+_STEP = 0.008
+_SHAPE = (300, 150)  # bins of warmth and of greenness, with grey in the middle
+_FLOOR = 0.03
+_BRIGHTEST_LEAF = 1.35  # times the usual brightness of its hue
+# From a change of warmth and of greenness to those of log red, green and blue.
+_TO_BANDS = np.array([[1 / 2, -1 / 3], [0, 2 / 3], [-1 / 2, -1 / 3]], np.float32)
+
+
+class Palette(NamedTuple):
+    """For each hue bin: the factors for three bands, and the brightest that a colour of that hue may become."""
+
+    factors: np.ndarray
+    ceilings: np.ndarray
+
+    def without_cast(self, colours: np.ndarray) -> np.ndarray:
+        """(bands, ...) colours, changed in place."""
+        colours[:3] *= self.factors.take(_bins(colours), 1)
+        return colours
+
+    def ceiling(self, colours: np.ndarray) -> np.ndarray:
+        return self.ceilings.take(_bins(colours))
+
+
+def learn_palette(sunlit: np.ndarray, stray: np.ndarray, ceiling: float) -> Palette:
+    """`stray` is the light's spread in warmth and in greenness. Brightness is that of a colour's brightest band."""
+    bins, peaks = _bins(sunlit), np.log(np.maximum(sunlit[:3].max(0), _FLOOR))
+    counts, sums = (
+        np.bincount(bins, weights, np.prod(_SHAPE)).reshape(_SHAPE).astype(np.float32) for weights in (None, peaks)
+    )
+    # The root keeps a common surface from swallowing a rare one.
+    common = ndimage.gaussian_filter(counts, 1.5) ** 0.7
+    # Mostly the light strays as far as was measured, and now and then much further towards the sky's blue.
+    spreads = stray, stray * [2.5, 1.5]
+    usual, far = (ndimage.gaussian_filter(common, spread / _STEP, mode="constant") for spread in spreads)
+    pulls = [
+        np.array(np.gradient(d, _STEP)) * (s**2)[:, None, None] for d, s in zip((usual, far), spreads, strict=True)
+    ]
+    bluer = np.clip((np.argmax(far.sum(1)) - np.arange(_SHAPE[0])) * _STEP / stray[0], 0, 1)[:, None]
+    # A hue far from all others, such as a blue car's, is its own.
+    shifts = (pulls[0] + bluer * pulls[1]) / (usual + bluer * far + 0.004 * usual.max())
+    factors = np.exp(_TO_BANDS @ shifts.reshape(2, -1))
+    # A sun fleck on shaded leaves would turn a brighter green than any leaf in the sun.
+    counts, sums = (ndimage.gaussian_filter(values, 6) for values in (counts, sums))
+    few = 1e-7 * len(bins)
+    typical = np.exp((sums + few * np.log(max(ceiling, _FLOOR))) / (counts + few))
+    greenness = (np.arange(_SHAPE[1]) - _SHAPE[1] / 2) * _STEP
+    ceilings = ceiling + np.clip((greenness - 0.06) / 0.1, 0, 1) * np.minimum(_BRIGHTEST_LEAF * typical - ceiling, 0)
+    return Palette(factors.astype(np.float32), ceilings.ravel().astype(np.float32))
+
+
+def _bins(colours: np.ndarray) -> np.ndarray:
+    red, green, blue = np.log(np.maximum(colours[:3], np.float32(_FLOOR)))
+    rows, columns = (
+        np.clip(axis / np.float32(_STEP) + count / 2, 0, count - 1).astype(np.intp)
+        for axis, count in zip((red - blue, green - (red + blue) / 2), _SHAPE, strict=True)
+    )
+    return rows * _SHAPE[1] + columns

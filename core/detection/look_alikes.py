@@ -1,0 +1,49 @@
+"""Telling dark surfaces, such as water, slate and new asphalt, from shadow.
+
+Somewhere along a real shadow's outline one surface passes from shade into sun, and the colour changes there by the
+same step as at every other shadow. Dark patches that show this step are proven. A colour that fills unproven patches,
+and that no proven one has even in deeper shade, is a surface's own.
+"""
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..colour_table import bins_of, deepened, histogram
+from ..lookup import nearest
+from ..statistics import closeness, mode
+from ..tones import colour_axes, like_sunlight
+from .edges import Edges
+
+_SAME_LIGHT = np.array([0.2, 0.09, 0.05])  # how far the steps across shadow edges scatter, by colour axis
+_PROVEN_SHARE = 0.12  # of a patch's outline
+_EVEN = np.array([0.12, 0.05, 0.04])  # changes within a patch, over the width of an edge
+_FEWEST_VOTES = 2000
+_STRONGEST = 12.0  # log odds
+
+
+def look_alike_odds(logs: np.ndarray, dark: np.ndarray, edges: Edges) -> np.ndarray | None:
+    """By colour bin, the log odds against shadow. `edges` are those between `dark` and the rest."""
+    if len(logs) == 1:
+        return None
+    steps = colour_axes(edges.bright - edges.dark)[:3]
+    step = mode(steps, edges.weights * like_sunlight(steps), _SAME_LIGHT)
+    proof = edges.weights * closeness(steps - step[:, None], 1.5 * _SAME_LIGHT)
+    stride = round(edges.reach / 1.5)
+    axes = ndimage.uniform_filter(colour_axes(logs[:3]), (0, stride + 1 | 1, stride + 1 | 1))[:, ::stride, ::stride]
+    patches, count = _patches(axes, dark[::stride, ::stride])
+    touched = nearest(ndimage.grey_dilation(patches, 3), edges.dark_places / stride)
+    proven_length, length = (np.bincount(touched, weights, count + 1) for weights in (proof, edges.weights))
+    is_proven = special.expit(6 * np.log((proven_length + 0.5) / (_PROVEN_SHARE * length + 2)))[patches[patches > 0]]
+    bins = bins_of(axes[:, patches > 0])
+    proven = deepened(histogram(bins, 3, is_proven, 1.0))
+    # However much water there is, it must not outvote shadows of its own colour.
+    votes = max(is_proven.sum(), _FEWEST_VOTES)
+    unproven = histogram(bins, 3, 1 - is_proven) * min(votes / max((1 - is_proven).sum(), 1), 1)
+    few = 7e-4 * votes + 3
+    return np.clip(4 * np.log((2 * proven + few) / (unproven + few)), -_STRONGEST, 0).astype(np.float32)
+
+
+def _patches(axes: np.ndarray, dark: np.ndarray) -> tuple[np.ndarray, int]:
+    """Numbers from 1 for the connected dark areas of even colour."""
+    changes = [ndimage.correlate1d(axes, [-1, 0, 1], axis) for axis in (1, 2)]
+    return ndimage.label(dark & (closeness(np.hypot(*changes), _EVEN) > 0.5))

@@ -1,0 +1,55 @@
+"""A predicted shadow as a prior: it teaches the image's colours, and counts for as much as it proves right."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..colour_table import bins_of, histogram
+
+_BLUR = 5  # pixels; surfaces and images never register exactly
+_LEVELS = 8
+# Log odds. Wires and thin crowns predict shadows that are not there, so a prediction proves less than its absence.
+_MOST_SUPPORT = 2.0
+_FEW_MISSED = 0.02  # a prediction that misses this share of the shadow is trusted by half
+_FEW = 2.0  # pixels in a colour bin
+
+
+class Lesson(NamedTuple):
+    """Log odds of shadow to add for each colour bin, and for each level of the prediction."""
+
+    by_colour: np.ndarray
+    by_level: np.ndarray
+
+    def log_odds(self, bins: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        return self.by_colour.take(bins) + self.by_level.take(levels)
+
+
+def prediction_levels(prediction: np.ndarray) -> np.ndarray:
+    """How surely each pixel is predicted to be shaded, in steps from 0."""
+    return (ndimage.uniform_filter(np.nan_to_num(prediction), _BLUR) * _LEVELS + 0.5).astype(np.int8)
+
+
+def learn_from_prediction(own_odds: np.ndarray, axes: np.ndarray, levels: np.ndarray) -> Lesson | None:
+    """From some pixels' log odds by the image alone, their colours and their levels. None if the two never agree."""
+    bins, predicted, dark = bins_of(axes), levels > _LEVELS / 2, own_odds > 0
+    if not (dark & predicted).any():
+        return None
+    counts = histogram(bins, len(axes))
+
+    def mean_by_colour(values: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+        return (histogram(bins, len(axes), values) + _FEW * otherwise) / (counts + _FEW)
+
+    # The colours that are predicted most often are surely shadow, and show how much shadow the prediction misses.
+    rates = mean_by_colour(predicted, 0.5)
+    surest = dark & (rates[bins] >= np.median(rates[bins][dark & predicted]))
+    missed = max(np.mean(levels[surest] == 0), 0.002)
+    trust = 1 / (1 + (missed / _FEW_MISSED) ** 2)
+    taught = special.logit(np.clip(rates / np.mean(predicted[surest]), 0.002, 0.98))
+    doubt = np.minimum(taught - mean_by_colour(own_odds, taught), _MOST_SUPPORT / 2)
+    # However poor the prediction, a common colour that it hardly ever covers is a surface's own.
+    by_colour = doubt * np.maximum(trust, special.expit(-2 * (taught + 1.5)))
+    shadow = special.expit(own_odds + by_colour[bins] + 4 * trust * (2 * predicted - 1))
+    shaded, lit = (np.bincount(levels, weights, _LEVELS + 1) + 1 for weights in (shadow, 1 - shadow))
+    by_level = np.clip(np.log(shaded / shaded.sum() * lit.sum() / lit), np.log(missed), _MOST_SUPPORT)
+    return Lesson(by_colour.astype(np.float32), by_level.astype(np.float32))

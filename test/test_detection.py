@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scenes import SHADE, f_score, read, write, yard
+from scipy import ndimage
+from skimage.filters import threshold_multiotsu, threshold_otsu
+
+import shadelift
+from shadelift.core.demo.town import MATERIALS
+from shadelift.core.statistics import otsu_thresholds
+
+
+def detected(folder, image, **options):
+    shadelift.detect_shadows(image=write(folder / "in.tif", image), output=folder / "mask.tif", **options)
+    return read(folder / "mask.tif") == 1
+
+
+def painted(image, area, colour):
+    image[(slice(None), *area)] = np.rint(
+        image[(slice(None), *area)] / [[[165]], [[160]], [[150]]] * np.reshape(colour, (3, 1, 1))
+    )
+    return image
+
+
+def test_otsu_agrees_with_scikit_image():
+    values = np.random.default_rng(0).normal([0, 3, 7], 1, (3000, 3)).ravel()
+    assert otsu_thresholds(values) == pytest.approx([threshold_otsu(values)], abs=0.08)
+    assert otsu_thresholds(values, 3) == pytest.approx(threshold_multiotsu(values), abs=0.08)
+
+
+def test_the_town_from_its_colours_alone(town, tmp_path):
+    truth = town[1]
+    mask = detected(tmp_path, truth.image[:3])
+    assert f_score(mask, truth.shadow) > 0.88
+    assert mask[(truth.materials == list(MATERIALS).index("water")) & ~truth.shadow].mean() < 0.01
+
+
+@pytest.mark.parametrize("colour", [(40, 72, 35), (35, 62, 78), (70, 58, 52)], ids=["foliage", "water", "roof"])
+def test_dark_surfaces_are_not_shadow(tmp_path, colour):
+    image, _, shadow = yard(240)
+    patch = np.s_[5:45, 10:100]
+    mask = detected(tmp_path, painted(image, patch, colour))
+    assert mask[patch].mean() < 0.05
+    assert f_score(mask, shadow) > 0.95
+
+
+def test_a_wide_lake_is_not_shadow_even_in_the_colour_of_one(tmp_path):
+    image, _, shadow = yard(240)
+    lake = np.broadcast_to(np.rint([165, 160, 150] * SHADE[:3]).astype(np.uint8)[:, None, None], (3, 240, 240))
+    mask = detected(tmp_path, np.concatenate([image, lake], 2))
+    assert mask[:, 250:].mean() < 0.01
+    assert f_score(mask[:, :240], shadow) > 0.95
+
+
+@pytest.mark.parametrize("scene", ["yard", "flat", "noise", "slope"])
+def test_an_image_without_shadows_comes_back_unchanged(tmp_path, scene):
+    image = {
+        "yard": yard()[1],
+        "flat": np.full((3, 80, 80), 90),
+        "noise": np.random.default_rng(0).normal(120, 15, (3, 120, 120)),
+        "slope": np.broadcast_to(np.linspace(40, 220, 200), (3, 90, 200)),
+    }[scene].astype(np.uint8)
+    result = shadelift.remove_shadows(image=write(tmp_path / "in.tif", image), output=tmp_path / "out.tif")
+    assert result.shadow_share == 0
+    assert np.array_equal(read(tmp_path / "out.tif"), image)
+
+
+def test_refining_moves_a_shifted_mask_onto_the_image_and_drops_what_is_not_there(tmp_path):
+    image, _, shadow = yard()
+    rough = ndimage.shift(shadow, (4, -3), order=0)
+    rough[140:143] = True
+    paths = write(tmp_path / "in.tif", image), write(tmp_path / "rough.tif", rough.astype(np.uint8))
+    shadelift.refine_mask(image=paths[0], mask=paths[1], output=tmp_path / "mask.tif")
+    assert f_score(rough, shadow) < 0.85
+    assert f_score(read(tmp_path / "mask.tif") == 1, shadow) > 0.98
+
+
+def test_real_images_from_their_colours_alone(shared, score, tmp_path):
+    scenes = [(shared / "autzen/autzen.jpg", None), (shared / "flair-annecy/ortho.tif", None)]
+    scenes += [(path, path.name) for path in sorted((shared / "naip-4band").glob("santa_monica_2018*.tif"))]
+    tally = 0
+    for image, only in scenes:
+        shadelift.detect_shadows(image=image, output=tmp_path / "mask.tif")
+        tally += score.mask_counts(tmp_path / "mask.tif", image.parent / "checkpoints.csv", only)
+    assert score.f_score(tally) > 0.94
