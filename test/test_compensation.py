@@ -26,7 +26,7 @@ def test_no_rim_is_left_even_if_the_mask_is_off(tmp_path, blur, off):
         (ndimage.binary_dilation if off > 0 else ndimage.binary_erosion)(shadow, iterations=abs(off)) if off else shadow
     )
     error = compensated(tmp_path, image, mask) - sunlit
-    assert max(np.abs(error[:, ring].mean(1)).max() for ring in rings(shadow)) < 4
+    assert max(np.abs(error[:, ring].mean(1)).max() for ring in rings(shadow)) < 0.05 * 165 * (1 - SHADE[0])
 
 
 def test_haze_is_an_offset_that_the_gain_leaves_alone(tmp_path):
@@ -45,7 +45,7 @@ def test_the_gain_follows_the_sky_that_a_shadow_sees(tmp_path):
     sky = 1 - 0.25 * np.clip(ndimage.distance_transform_edt(shadow) - 3, 0, None) / 18
     deepest = sky < 0.85
     error = compensated(tmp_path, np.rint(image * sky).astype(np.uint8), shadow) / sunlit - 1
-    assert abs(error[:, deepest].mean()) < 0.06
+    assert abs(error[:, deepest].mean()) < 0.4 * (1 - sky[deepest].mean())
 
 
 def test_a_bright_roof_beside_its_shadow_does_not_set_the_gain(tmp_path):

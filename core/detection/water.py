@@ -25,8 +25,9 @@ def water_thresholds(index: np.ndarray, threshold: float, cell_size: float) -> n
     open_water = from_shore > np.where(like_shadow, 2 * radius, radius)
     if not open_water.any() or open_water.all():
         return None
-    # A river's narrower arms lie near it, and are as pale.
+    # A river's narrower arms lie near it, beyond a bridge at most, and are as pale.
     is_near = ndimage.distance_transform_edt(~open_water) < 16 * radius
+    is_near &= ndimage.binary_propagation(open_water, mask=ndimage.binary_dilation(dark, iterations=2))
     is_alike = (known > threshold - _SHADE_ON_WATER / 2) & (known < np.percentile(known[open_water], 95))
     open_water |= is_near & is_alike & (from_shore > radius / 2.5)
     # Out from there to the shores, through whatever is about as dark.
