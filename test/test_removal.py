@@ -3,6 +3,7 @@ import pytest
 from osgeo import gdal
 from scenes import f_score, read, write, yard
 from scipy import ndimage
+from skimage.color import rgb2lab
 
 import shadelift
 from shadelift.core.demo.town import MATERIALS
@@ -84,3 +85,38 @@ def test_tiles_leave_no_seam(town, tmp_path, with_surface):
     _, tiled, tiled_mask = removed(tmp_path, town[0] / "town.tif", tile_size=150, **options)
     assert np.array_equal(whole_mask, tiled_mask)
     assert np.abs(whole.astype(int) - tiled).max() <= 1
+
+
+@pytest.mark.parametrize("method", ["ratio", "sog", "caim"])
+def test_a_published_method_gives_what_its_own_step_does(tmp_path, method):
+    image = write(tmp_path / "in.tif", yard()[0])
+    _, corrected, _ = removed(tmp_path, image, method=method)
+    getattr(shadelift, f"compensate_{method}")(image=image, mask=tmp_path / "mask.tif", output=tmp_path / "own.tif")
+    assert np.array_equal(corrected, read(tmp_path / "own.tif"))
+
+
+def test_hsi_ratio_gives_the_mask_of_its_own_step(tmp_path):
+    image = write(tmp_path / "in.tif", yard()[0])
+    _, _, mask = removed(tmp_path, image, method="hsi-ratio")
+    shadelift.detect_shadows(image=image, method="hsi-ratio", output=tmp_path / "own.tif")
+    assert np.array_equal(mask, read(tmp_path / "own.tif") == 1)
+
+
+def test_half_the_error_of_the_best_published_method(town, tmp_path):
+    folder, truth = town
+    errors = {}
+    for method in ("adaptive", "ratio", "sog", "caim"):
+        step = getattr(shadelift, f"compensate_{method}")
+        step(image=folder / "town.tif", mask=folder / "true-mask.tif", output=tmp_path / "out.tif")
+        ours, true = (
+            rgb2lab(pixels[:3].transpose(1, 2, 0)) for pixels in (read(tmp_path / "out.tif"), truth.shadow_free)
+        )
+        errors[method] = np.abs(ours - true).sum(2)[truth.shadow & truth.faces_sun].mean()
+    assert errors.pop("adaptive") <= min(errors.values()) / 2
+
+
+def test_the_report_names_the_image_as_text(tmp_path):
+    removed(tmp_path, write(tmp_path / "<b>a&b.tif", yard()[0]), output_report=tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "&lt;b&gt;a&amp;b.tif" in page
+    assert "<b>a" not in page

@@ -10,7 +10,9 @@ from .parameters import Choice, Crs, Input, Number, Output, PathLike, Paths, Tex
 GEOTIFF = ("tif", "tiff")
 
 ImageFile = Annotated[PathLike, Input("Image", "An orthophoto or other image that GDAL reads.", "raster")]
-MaskFile = Annotated[PathLike, Input("Shadow mask", "A raster in which 0 is sunlit and 1 is shadow, or polygons.", "layer")]
+MaskFile = Annotated[
+    PathLike, Input("Shadow mask", "A raster in which 0 is sunlit and 1 is shadow, or polygons.", "layer")
+]
 _SURFACE = Input("Surface model or LiDAR", "A DSM with buildings and trees, or LAS/LAZ files.", "surface", many=True)
 SurfaceFiles = Annotated[Paths, _SURFACE]
 OptionalSurfaceFiles = Annotated[Paths | None, _SURFACE]

@@ -6,7 +6,7 @@ The command's flags, the QGIS dialog and the reference page are all made from th
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal
 
@@ -32,6 +32,11 @@ class Kind:
     def checked(self, value: Any, flag: str) -> Any:
         """`value` in the form that the step receives, or an InputError."""
         return value
+
+
+def advanced(annotation: Any) -> Kind:
+    """The kind of a shared parameter, for a step in which it is rarely needed."""
+    return replace(annotation.__metadata__[-1], advanced=True)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,18 @@
 """The remove-shadows step: the main job."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Annotated
 
 from .. import feedback
+from ..errors import InputError
 from ..io.image import open_image
 from ..io.mask import open_mask
 from ..io.workspace import scratch_path
 from ..tiles import TILE_SIZE
+from .assessment.reporting import write_removal_report
+from .buildings.guidance import guidance_from_buildings
+from .buildings.source import FramesFile, GroundHeight, HeightField, OptionalBuildingsFile, TerrainFile
 from .common import (
     Bands,
     FallbackCrs,
@@ -15,6 +21,7 @@ from .common import (
     ImageOutput,
     OptionalMaskOutput,
     OptionalSurfaceFiles,
+    ReportOutput,
     Strength,
     SunAzimuth,
     SunElevation,
@@ -23,11 +30,29 @@ from .common import (
     TimeZone,
 )
 from .definition import Group, step
-from .guidance import guidance_from_surface
+from .frames.common import OptionalCameraFiles
+from .frames.guidance import guidance_from_camera
+from .guidance import Guidance
 from .lifting import write_adaptive
 from .masking import write_detected_mask
+from .parameters import Choice, advanced
+from .published.lifting import write_caim, write_ratio, write_sog
+from .published.masking import write_hsi_ratio_mask
 from .sun_estimate import FlightDate
 from .sun_source import SunOptions
+
+# HSI-ratio only detects; its paper compensates with Shades of Gray.
+_PUBLISHED: dict[str, Callable[..., object]] = {
+    "ratio": write_ratio,
+    "sog": write_sog,
+    "caim": write_caim,
+    "hsi-ratio": write_sog,
+}
+_METHOD = Choice(
+    "Method",
+    "adaptive is the best. ratio, sog and caim are published compensations; hsi-ratio is that detection with sog.",
+    ("adaptive", *_PUBLISHED),
+)
 
 
 @dataclass(frozen=True)
@@ -44,32 +69,87 @@ def remove_shadows(
     *,
     image: ImageFile,
     surface: OptionalSurfaceFiles = None,
+    buildings: OptionalBuildingsFile = None,
     time: Time = None,
     time_zone: TimeZone = None,
     sun_azimuth: SunAzimuth = None,
     sun_elevation: SunElevation = None,
     date: FlightDate = None,
+    method: Annotated[str, _METHOD] = "adaptive",
     strength: Strength = 1.0,
+    height_field: Annotated[HeightField, advanced(HeightField)] = None,
+    terrain: Annotated[TerrainFile, advanced(TerrainFile)] = None,
+    ground_height: GroundHeight = None,
+    frames: Annotated[FramesFile, advanced(FramesFile)] = None,
+    camera: Annotated[OptionalCameraFiles, advanced(OptionalCameraFiles)] = None,
     bands: Bands = None,
     crs: FallbackCrs = None,
     height_unit: HeightUnit = None,
     tile_size: TileSize = TILE_SIZE,
     output: ImageOutput,
     output_mask: OptionalMaskOutput = None,
+    output_report: ReportOutput = None,
 ) -> RemovedShadows:
     """Find the shadows in an aerial image and remove them.
 
-    The image is enough. A surface model or LiDAR tells dark roofs and water from shadow; the sun is then estimated
-    unless you give a time or its angles. Pixels away from shadows stay exactly as they are.
+    The image is enough. A surface model, LiDAR or buildings tell dark roofs and water from shadow; the sun is then
+    estimated unless you give a time or its angles. Pixels away from shadows stay exactly as they are.
+
+    For a mosaic flown at several times, give its frames. For a raw frame, give its camera.
     """
+    if camera and frames:
+        raise InputError("--frames are for a mosaic and --camera is for one raw frame. Give one of them.")
     options = SunOptions(time, time_zone, sun_azimuth, sun_elevation)
-    picture = open_image(str(image), bands, crs)
-    with feedback.part(0, 0.25):
-        guidance = guidance_from_surface(picture, surface, options, date, crs, height_unit)
+    picture = open_image(str(image), bands, None if camera else crs)
+    with feedback.part(0, 0.2):
+        if method == "hsi-ratio":
+            if surface or buildings:
+                feedback.warn("hsi-ratio works from the image alone, so the surface and the buildings are not used.")
+            guidance = Guidance(picture)
+        elif camera:
+            guidance = guidance_from_camera(
+                picture,
+                camera,
+                surface,
+                options,
+                date,
+                crs,
+                height_unit,
+                buildings=buildings,
+                height_field=height_field,
+                terrain=terrain,
+                ground_height=ground_height,
+            )
+        else:
+            guidance = guidance_from_buildings(
+                picture,
+                buildings,
+                surface,
+                frames,
+                options,
+                date,
+                crs,
+                height_unit,
+                height_field=height_field,
+                terrain=terrain,
+                ground_height=ground_height,
+            )
     picture, sun = guidance.image, guidance.sun
     mask_path = str(output_mask or scratch_path("mask.tif"))
-    with feedback.part(0.25, 0.6):
-        share = write_detected_mask(picture, guidance.prior, mask_path, tile_size)
-    with feedback.part(0.6, 1):
-        write_adaptive(picture, open_mask(mask_path), guidance.surface, sun, strength, str(output), tile_size)
+    with feedback.part(0.2, 0.45):
+        if method == "hsi-ratio":
+            share = write_hsi_ratio_mask(picture, mask_path, tile_size)
+        else:
+            share = write_detected_mask(picture, guidance.prior, mask_path, tile_size)
+    mask = open_mask(mask_path)
+    with feedback.part(0.45, 0.8 if output_report else 1):
+        if method == "adaptive":
+            write_adaptive(picture, mask, guidance.surface, sun, strength, str(output), tile_size)
+        else:
+            _PUBLISHED[method](picture, mask, strength, str(output), tile_size)
+    if output_report:
+        angles = sun and f"azimuth {sun.azimuth:.1f}, elevation {sun.elevation:.1f} degrees"
+        with feedback.part(0.8, 1):
+            facts: dict[str, object] = {"Method": method, "Strength": strength, "Sun": angles}
+            write_removal_report(picture, mask, str(output), str(output_report), facts)
     return RemovedShadows(sun.azimuth if sun else None, sun.elevation if sun else None, share)
