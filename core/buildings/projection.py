@@ -11,6 +11,7 @@ from .model import Buildings
 from .shapes import Rings, counted_off, half_planes, kept_where, repaired, shapely
 
 _LEAST_AREA = 1e-6  # square metres
+_EDGE_ON = 1e-4  # on a face more nearly along the beams, rounding would move heights far
 _CLEARANCE = 0.02  # metres by which a face must rise above another to cover it
 
 
@@ -31,7 +32,7 @@ class Projection:
         normals, centres = buildings.planes
         self.facing = normals[:, 2] - normals[:, :2] @ shift
         flats = rings._replace(points=self._places).polygons()
-        is_seen = (np.abs(self.facing) > 1e-6) & (shapely.area(flats) > _LEAST_AREA)
+        is_seen = (np.abs(self.facing) > _EDGE_ON) & (shapely.area(flats) > _LEAST_AREA)
         self.flats = repaired(kept_where(is_seen, flats))
         self.planes = np.column_stack([-normals[:, :2], (normals * centres).sum(1)])
         self.planes /= np.where(is_seen, self.facing, 1)[:, None]

@@ -15,7 +15,7 @@ from .solids import cells_between, closed_solids, joined
 
 _FACES_AT_ONCE = 400
 _HAIRLINE = 0.002  # cracks and slivers thinner than twice this come from rounding
-_VOLUME_PRECISION = 1e-5
+_VOLUME_PRECISION = 1e-7
 _ON_BASE = 0.02
 _MOST_STEPS = 400  # along one edge, or one sunbeam down to the building's base
 
