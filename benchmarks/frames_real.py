@@ -91,7 +91,9 @@ def compare_with_orthority(folder, python, scratch):
             camera = read_camera(paths, frame, surface.grid.crs)
             seen = points[camera.contains(camera.project(points)[0])]
             question = json.dumps([paths[0], paths[-1], str(frame), seen.tolist()])
-            answer = subprocess.check_output([python, "-Wignore", "-c", REFERENCE, camera.crs], input=question, text=True)
+            answer = subprocess.check_output(
+                [python, "-Wignore", "-c", REFERENCE, camera.crs], input=question, text=True
+            )
             # orthority counts from the centre of the first pixel.
             misses += np.hypot(*(camera.project(seen)[0] - 0.5 - json.loads(answer)).T).tolist()
         print(f"  {files[-1]}: {len(misses)} points, at most {max(misses):.2g} px from orthority")

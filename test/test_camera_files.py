@@ -82,11 +82,22 @@ def test_tables_as_users_save_them(tmp_path, saved):
     assert camera.interior.focal_length == (500, 500)
 
 
-@pytest.mark.parametrize(("written", "offset"), [("2024/6/21 14:30", None), ("2024:06:21 14:30:00+05:45", 345)])
+@pytest.mark.parametrize(
+    ("written", "offset"),
+    [("2024/6/21 14:30", None), ("21.06.2024 14:30:00+05:45", 345), ("Jun 21 2024 2:30 PM", None)],
+)
 def test_times_in_a_table(tmp_path, written, offset):
     time = Block(files(tmp_path, LENS, f"photo,x,y,z,omega,phi,kappa,time\na,1,2,3,0,0,0,{written}")).camera("a").time
     assert time.replace(tzinfo=None) == datetime(2024, 6, 21, 14, 30)
     assert time.utcoffset() == (offset and timedelta(minutes=offset))
+
+
+def test_an_ambiguous_date_is_not_guessed(tmp_path, caplog):
+    table = "photo,x,y,z,omega,phi,kappa,date,time\na,1,2,3,0,0,0,05/06/2024,14:30\n"
+    assert Block(files(tmp_path, LENS, table)).camera("a").time is None
+    assert "day and month" in caplog.text
+    proven = table + "b,1,2,3,0,0,0,05/13/2024,09:00"
+    assert Block(files(tmp_path, LENS, proven)).camera("a").time == datetime(2024, 5, 6, 14, 30)
 
 
 def test_principal_point_of_a_calibration_certificate(tmp_path):

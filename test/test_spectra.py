@@ -156,3 +156,15 @@ def test_compensation_keeps_what_the_header_says(tmp_path):
     result, _ = spectra(tmp_path, cube, compensated=lifted, output_report=tmp_path / "r.html")
     assert result.compensated_gap < result.gap / 2
     assert spectra(tmp_path, lifted)[0].gap == result.compensated_gap  # the sun came along too
+
+
+def test_shade_lies_below_sunlight_in_a_real_cube_and_compensation_closes_the_gap(shared, tmp_path):
+    plot, sun = shared / "neon-sjer", {"sun_azimuth": 180, "sun_elevation": 58}
+    cube, lifted = plot / "SJER_052_hyperspectral.tif", tmp_path / "lifted.tif"
+    shadelift.grid_cloud(cloud=plot / "SJER_052.laz", output=tmp_path / "surface.tif")
+    shadelift.line_of_sight(surface=tmp_path / "surface.tif", output=tmp_path / "mask.tif", **sun)
+    shadelift.compensate_sog(image=cube, mask=tmp_path / "mask.tif", output=lifted)
+    result, rows = spectra(tmp_path, cube, compensated=lifted, **sun)
+    assert (column(rows["class", "shaded"]) < column(rows["class", "sunlit"])).all()
+    assert np.isnan(column(rows["class", "sunlit"], "wavelength_nm")).all()
+    assert result.compensated_gap < result.gap / 2

@@ -74,5 +74,5 @@ def _pose(frame: dict[str, Any], document: dict[str, Any]) -> Pose:
         np.array(parts.numbers(frame, "position", 3)),
         parse_crs(parts.text(document, "crs", "")),
         parts.text(frame, "camera", "") or None,
-        parts.year_first_time(parts.text(frame, "time", "")),
+        parts.exposure_time(parts.text(frame, "time", "")),
     )

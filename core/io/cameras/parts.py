@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ... import feedback
 from ...camera import Interior
-from ...sun import parse_time
+from ...sun import parse_zone
 from ..crs import ground_axes, reference
+from ..timestamps import parse_date, proven_order, split_timestamp
 
 LONGEST_SIDE = 200_000  # pixels; the largest survey cameras have a fifth of this
 _LARGEST_NUMBER = 1e12
@@ -119,13 +121,25 @@ def has_true_lengths(crs: str, x: float, y: float) -> bool:
     return bool(np.abs(scales - 1).max() < 0.01)
 
 
-def year_first_time(written: str) -> datetime | None:
-    """With an offset only if it is written with one. None for other spellings, whose order of day and month is open."""
-    if not (match := re.fullmatch(r"(\d{4})[-/:.](\d\d?)[-/:.](\d\d?)([T ]\s*\d\d?:\d\d.*)", written.strip())):
+def exposure_time(written: str, others: Sequence[str] = ()) -> datetime | None:
+    """With an offset only if it is written with one. `others` in the file may prove the order of day and month.
+
+    A time that cannot be used is only warned of, since the user or the frame may give another.
+    """
+    if not written:
         return None
-    written = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{match[4]}"
-    time = parse_time(written, "UTC")
-    return time if time == parse_time(written, "+01:00") else time.replace(tzinfo=None)
+    try:
+        day, clock, zone = split_timestamp(written)
+        if clock is None:
+            raise ValueError("it has no time of day")
+        order = proven_order([other.partition(" ")[0].strip(",") for other in (day, *others)])
+        return datetime.combine(parse_date(day, order), clock, parse_zone(zone) if zone else None)
+    except ValueError:
+        feedback.warn(
+            f"The camera file's time {written[:40]!r} is not used: it is no date and time, or its day and month could "
+            "be swapped. Write it like 2024-06-21T14:30+02:00."
+        )
+        return None
 
 
 def _finite(value: Any, key: str) -> float:

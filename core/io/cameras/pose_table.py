@@ -26,6 +26,7 @@ _COLUMNS = {
     "z": (*Z_HEADINGS, "z0"),
     **{angle: (f"{angle} deg", f"{angle} rad", f"{angle} gon") for angle in _OPK + _RPY},
     "camera": ("camera id", "camera name"),
+    "date": (),
     "time": ("datetime", "timestamp", "capture time", "exposure time"),
 }
 _OPTIONAL = _COLUMNS.keys() - {"image", "z"}
@@ -93,5 +94,6 @@ def _pose(
     else:
         north = np.linalg.solve(ground_axes(crs, *position[:2]), [0, 1])
         rotation = rotations.from_roll_pitch_yaw(first, second, third + math.degrees(math.atan2(*north)))
-    lens, time = (table.texts(name)[row] if name in table else "" for name in ("camera", "time"))
-    return Pose(rotation, position, crs, lens or None, parts.year_first_time(time))
+    lens, day, time = (table.texts(name)[row] if name in table else "" for name in ("camera", "date", "time"))
+    days = table.columns.get("date") or table.columns.get("time", [])
+    return Pose(rotation, position, crs, lens or None, parts.exposure_time(f"{day} {time}".strip(), days))
