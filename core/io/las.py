@@ -1,22 +1,30 @@
 """Reading LAS, LAZ and COPC files in chunks."""
 
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, ShadeliftError
 from ..packages import require
-from .crs import parse_crs
+from .crs import horizontal, metres_per_height_unit, parse_crs
 from .library import require_file
 
 LAS_EXTENSIONS = ("las", "laz")
 GROUND_CLASS = 2
 CHUNK_POINTS = 1_000_000
-_NOISE_CLASSES = (7, 18)
+NOISE_CLASSES = (7, 18)
 _PROJECTED_KEY, _GEOGRAPHIC_KEY, _VERTICAL_KEY, _USER_DEFINED = 3072, 2048, 4096, 32767
+_VERTICAL_UNIT_KEY = 4099
+_VERTICAL_UNITS = {9001: ("metre", 1.0), 9002: ("foot", 0.3048), 9003: ("US survey foot", 1200 / 3937)}
+_GPS_EPOCH = datetime(1980, 1, 6, tzinfo=timezone.utc)
+_WEEK = 604800
+_LEAP_MONTHS = ("2006-01", "2009-01", "2012-07", "2015-07", "2017-01")  # GPS was 13 s ahead of UTC before these
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,7 @@ def las_reader(path: str) -> Iterator[Any]:
             yield reader
     except ShadeliftError:
         raise
-    except (laspy.LaspyException, ValueError, RuntimeError, EOFError, OSError) as error:
+    except (laspy.LaspyException, ValueError, RuntimeError, EOFError, OSError, struct.error) as error:
         raise InputError(f"{path}: cannot read it as LAS or LAZ ({error}). Check that the file is whole.") from error
 
 
@@ -64,6 +72,9 @@ def open_las(path: str, crs: str | None = None) -> LasFile:
         header = reader.header
         if not header.point_count:
             raise InputError(f"{path}: it holds no points. Give another file.")
+        stored = (Path(path).stat().st_size - header.offset_to_point_data) // header.point_format.size
+        if not header.are_points_compressed and stored < header.point_count:
+            raise InputError(f"{path}: it ends after {max(stored, 0)} of {header.point_count} points. Copy it again.")
         return LasFile(
             path, header.point_count, tuple(header.mins), tuple(header.maxs), las_crs(header) or parse_crs(crs)
         )
@@ -79,24 +90,54 @@ def las_crs(header: Any) -> str:
         candidates += [f"EPSG:{code}+{keys.get(_VERTICAL_KEY)}", f"EPSG:{code}"]
     for candidate in filter(None, candidates):
         try:
-            return parse_crs(candidate)
+            crs = parse_crs(candidate)
         except InputError:
             continue
+        return _with_height_unit(crs, keys.get(_VERTICAL_UNIT_KEY)) if candidate.startswith("EPSG:") else crs
     return ""
+
+
+def _with_height_unit(crs: str, code: int | None) -> str:
+    """GeoTIFF keys give the unit of heights apart, and it overrules that of the vertical CRS."""
+    if code not in _VERTICAL_UNITS:
+        return crs
+    name, metres = _VERTICAL_UNITS[code]
+    if abs(metres_per_height_unit(crs) - metres) < 1e-9:
+        return crs
+    vertical = f'VERT_CS["Height",VERT_DATUM["Unknown",2005],UNIT["{name}",{metres!r}],AXIS["Up",UP]]'
+    return parse_crs(f'COMPD_CS["With heights in {name}",{horizontal(crs)},{vertical}]')
+
+
+def read_records(file: LasFile, size: int = CHUNK_POINTS) -> Iterator[Any]:
+    """Every point, in laspy's records of at most `size`."""
+    count = 0
+    with las_reader(file.path) as reader:
+        for chunk in reader.chunk_iterator(size):
+            count += len(chunk)
+            yield chunk
+    if count < file.point_count:
+        raise InputError(f"{file.path}: it ends after {count} of {file.point_count} points. Copy it again.")
 
 
 def read_points(file: LasFile) -> Iterator[Points]:
     """The file's points in chunks, without those that are withheld or classed as noise."""
-    count = 0
-    with las_reader(file.path) as reader:
-        for chunk in reader.chunk_iterator(CHUNK_POINTS):
-            count += len(chunk)
-            classes = np.asarray(chunk.classification)
-            keep = ~np.isin(classes, _NOISE_CLASSES) & ~np.asarray(chunk.withheld, bool)
-            xyz = np.column_stack([chunk.x, chunk.y, chunk.z])
-            yield Points(xyz[keep], classes[keep], np.asarray(chunk.number_of_returns)[keep])
-    if count < file.point_count:
-        raise InputError(f"{file.path}: it ends after {count} of {file.point_count} points. Copy it again.")
+    for chunk in read_records(file):
+        classes = np.asarray(chunk.classification)
+        keep = ~np.isin(classes, NOISE_CLASSES) & ~np.asarray(chunk.withheld, bool)
+        xyz = np.column_stack([chunk.x, chunk.y, chunk.z])
+        yield Points(xyz[keep], classes[keep], np.asarray(chunk.number_of_returns)[keep])
+
+
+def gps_moment(seconds: float) -> datetime | None:
+    """The moment of an adjusted standard GPS time; None for seconds of a week, which hold no date.
+
+    The values decide, since writers often leave the header's flag wrong.
+    """
+    if 0 <= seconds <= 2 * _WEEK or not -4e8 < seconds < 3e9:
+        return None
+    # From 1e9 on, the writer has not subtracted the billion.
+    moment = _GPS_EPOCH + timedelta(seconds=seconds if seconds >= 1e9 else seconds + 1e9)
+    return moment - timedelta(seconds=13 + sum(f"{moment:%Y-%m}" >= month for month in _LEAP_MONTHS))
 
 
 def write_new_las(path: str, xyz: np.ndarray, crs: str, **fields: np.ndarray) -> None:

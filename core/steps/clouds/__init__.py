@@ -1,4 +1,8 @@
 """Coloured point clouds."""
 
 # Command: module.
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "colorize-cloud": "colorize",
+    "detect-cloud-shadows": "detect",
+    "relight-cloud": "relight",
+}

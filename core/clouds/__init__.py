@@ -1,0 +1,1 @@
+"""Shadows in coloured point clouds: finding them, and relighting the points."""

@@ -1,0 +1,123 @@
+"""Graph cuts that turn the odds of shadow into labels, on a photograph or on the points' own neighbour graph."""
+
+import numpy as np
+from scipy import ndimage
+
+from .. import feedback, masks
+from ..graph_cut import cut_grid, minimum_cut
+from .evidence import Evidence
+from .facing import towards_viewer, turned_away
+from .interfaces import Survey
+from .neighbours import neighbours, patches_of, weighted_mean
+from .points import CloudPoints, brightness, log_light, tiles
+from .views import View
+
+_CAST_ODDS = 1.5  # less than a colour at either peak, since a cast shadow is often a little off
+_TURNED_ODDS = 3.0
+_NEIGHBOURS = 7
+_POINT_LINK = 1.0
+_PIXEL_LINK = 4.0
+_LEAST_LINK = 0.25  # the share left across a sharp edge, so that specks do not pay
+_LASER_REACH = 0.012  # radians; a few scan lines
+_FOLIAGE_BLUR = 0.005  # radians
+
+
+def cut_photograph(
+    colours: np.ndarray,
+    focal_length: float,
+    view: View,
+    sight_lines: np.ndarray,
+    survey: Survey,
+    evidence: Evidence,
+    sun: np.ndarray | None,
+    cast: np.ndarray | None,
+) -> np.ndarray:
+    """Which of the (rows, columns, 3) pixels lie in shadow. The view's pixels and `focal_length` are on this grid."""
+    light = ndimage.gaussian_filter(log_light(colours), (1, 1, 0), truncate=2)
+    columns, rows = np.minimum(view.pixels.astype(int), np.subtract(light.shape[1::-1], 1)).T
+    surfaces = survey.surfaces.at(view.indices)
+    odds = evidence.log_odds(evidence.index(light[rows, columns], surfaces.roughness, surfaces.reflectance))
+    prior = _TURNED_ODDS * turned_away(towards_viewer(surfaces, sight_lines), surfaces.flatness, odds, sun)
+    if cast is not None:
+        prior = np.maximum(prior, _CAST_ODDS * cast[view.indices]) + np.minimum(_CAST_ODDS * cast[view.indices], 0)
+    known = np.isfinite(surfaces.reflectance)
+    traits = [surfaces.roughness, prior, np.nan_to_num(surfaces.reflectance), known]
+    roughness, prior, echoes, known = _spread(traits, rows, columns, light.shape[:2], _LASER_REACH * focal_length)
+    reflectance = np.where(known > 0.3, echoes / np.maximum(known, 0.3), np.nan)
+    feedback.check_cancelled()
+    # Sunlit foliage is full of tiny shadows; its mean light tells whether the sun reaches it.
+    width = 2 * round(1.7 * _FOLIAGE_BLUR * focal_length) + 1
+    mean = np.log(ndimage.uniform_filter(np.exp(np.minimum(light, evidence.peaks[1])), (width, width, 0)))
+    light += roughness[..., None] * np.maximum(mean - light, 0)
+    odds = evidence.log_odds(evidence.index(light, roughness, reflectance)) + prior
+    level = brightness(light)
+    across, down = (_PIXEL_LINK * _link(np.diff(level, axis=axis), evidence, 12) for axis in (1, 0))
+    feedback.check_cancelled()
+    return cut_grid(odds, across, down)
+
+
+def cut_points(
+    points: CloudPoints,
+    survey: Survey,
+    evidence: Evidence,
+    sun: np.ndarray | None,
+    cast: np.ndarray | None,
+    scanner: np.ndarray | None,
+    tile_points: int,
+) -> np.ndarray:
+    """A label for every point. `scanner` is the place from which all were seen, if there is one."""
+    labels = points.new(np.uint8, fill=masks.NO_DATA)
+    for members, own in tiles(points.xyz, points.coloured(), survey.reach, tile_points, "Labelling shadows"):
+        xyz, light, surfaces = points.xyz[members], log_light(points.colours[members]), survey.surfaces.at(members)
+        distances, indices = neighbours(xyz, _NEIGHBOURS, survey.reach)
+        level = brightness(light)
+        links = _link(level[indices] - level[:, None], evidence, 4) * np.isfinite(distances)
+        light = weighted_mean(light, indices, links)
+        clumps = patches_of(xyz, 2 * survey.patch_size)
+        mean = np.log(clumps.mean(np.exp(light)))[clumps.of]
+        light += surfaces.roughness[:, None] * np.maximum(mean - light, 0) / (1 if cast is None else 2)
+        odds = evidence.log_odds(evidence.index(light, surfaces.roughness, surfaces.reflectance))
+        if scanner is not None:
+            odds += _TURNED_ODDS * turned_away(towards_viewer(surfaces, xyz - scanner), surfaces.flatness, odds, sun)
+        if cast is not None:
+            odds += _CAST_ODDS * cast[members]
+        labels[members[own]] = _cut(odds, indices[:, 1:], _POINT_LINK / 2 * links[:, 1:])[own]
+    return labels
+
+
+def _link(changes: np.ndarray, evidence: Evidence, parts: int) -> np.ndarray:
+    """The paper's smoothness term, with its square. A change of one of `parts` of the sun's step is an edge."""
+    edge = float(brightness(evidence.step)) / parts
+    return _LEAST_LINK + (1 - _LEAST_LINK) * np.exp(-0.5 * np.minimum((changes / edge) ** 2, 50))
+
+
+def _cut(odds: np.ndarray, indices: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Only points near a change of sign are left to the cut."""
+    labels = odds > 0
+    in_doubt = (labels[indices] != labels[:, None]).any(1) | (np.abs(odds) < 1)
+    in_doubt |= in_doubt[indices].any(1)
+    nodes = np.cumsum(in_doubt) - 1
+    indices, links = indices[in_doubt], links[in_doubt]
+    free = in_doubt[indices] & (nodes[indices] != np.arange(len(indices))[:, None])
+    pull = (2 * links * ~in_doubt[indices] * np.sign(odds[indices])).sum(1)
+    labels[in_doubt] = minimum_cut(odds[in_doubt] + pull, np.nonzero(free)[0], nodes[indices[free]], links[free])
+    return labels
+
+
+def _spread(
+    traits: list[np.ndarray], rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...], reach: float
+) -> list[np.ndarray]:
+    """The points' values as smooth images, which fade to 0 more than `reach` pixels from any point."""
+    if not len(rows):
+        return [np.zeros(shape, np.float32) for _ in traits]
+    factor = max(int(reach / 3), 1)
+    coarse = (-(-shape[0] // factor), -(-shape[1] // factor))
+    cells = rows // factor * coarse[1] + columns // factor
+
+    def blurred(values: np.ndarray | None) -> np.ndarray:
+        sums = np.bincount(cells, values, coarse[0] * coarse[1]).reshape(coarse).astype(np.float32)
+        return ndimage.gaussian_filter(sums, reach / factor / 2)
+
+    counts = blurred(None)
+    counts = np.maximum(counts, counts.reshape(-1)[cells].mean() / 10)
+    return [(blurred(v) / counts).repeat(factor, 0).repeat(factor, 1)[: shape[0], : shape[1]] for v in traits]

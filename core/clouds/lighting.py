@@ -1,0 +1,127 @@
+"""The illumination model, light = albedo * (sun * cos(alpha) + sky * beta), fitted to a labelled cloud."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import masks
+from .evidence import pair_weights, weighted_median
+from .interfaces import Survey
+from .neighbours import Patches, patches_of
+from .points import CloudPoints, blueness, brightness, greenness, log_light, ramp, sample_of
+from .surfaces import Surfaces, sky_visibility
+
+_SAMPLE = 60_000
+_BOUNCED = 0.4  # what hides the sky sends back about this share of its light
+_LEAST_SLANT = 0.6  # of level ground's sunlight, which a face turned from the sun is given when lifted
+_MATERIALS = 96
+# Within these, two surfaces may be one: brightness, blueness, greenness, tilt, roughness and reflectance.
+_LIKENESS = np.array([0.55, 0.3, 0.15, 0.3, 0.5, 0.6], np.float32)
+_RARE = 0.002  # the share of sunlit points below which a material is no model for the shade
+
+
+@dataclass(frozen=True)
+class Lighting:
+    """`ratio` is sun over sky in red, green and blue. `sun` is a unit vector, taken as overhead where it is not known.
+
+    `materials` holds the traits of the commonest sunlit surfaces, `colours` their log light, and `shares` their extent.
+    """
+
+    ratio: np.ndarray
+    sun: np.ndarray
+    materials: np.ndarray
+    colours: np.ndarray
+    shares: np.ndarray
+
+    def gains(self, surfaces: Surfaces, shaded: np.ndarray) -> np.ndarray:
+        """The (n, 3) log light that the sun adds, or would add, to each point."""
+        slant = _slant(surfaces, self.sun)
+        slant = np.where(shaded, np.clip(slant, _LEAST_SLANT * self.sun[2], None), slant)
+        return np.log1p(self.ratio * (slant / _ambient(surfaces))[:, None]).astype(np.float32)
+
+    def shortfall(self, lifted: np.ndarray, surfaces: Surfaces) -> np.ndarray:
+        """The (n, 3) log light by which lifted colours miss the same material in the sun, where there is one.
+
+        Trees and houses that the scan does not hold hide much of the sky, so no one ratio fits a whole shadow.
+        """
+        own, model = _traits(lifted, surfaces), self.materials
+        fixed = _affinity(own[:, 3:], model[:, 3:]) * self.shares
+        moved, trust = lifted, None
+        for _ in range(2):
+            weights = _affinity(_traits(moved, surfaces)[:, :3], model[:, :3]) * fixed
+            total = weights.sum(1, keepdims=True) + 1e-20
+            trust = total / (total + _RARE) if trust is None else trust
+            moved = weights @ self.colours / total
+        return (moved - lifted) * trust
+
+
+def fit_lighting(points: CloudPoints, survey: Survey, labels: np.ndarray, sun: np.ndarray | None) -> Lighting:
+    """There must be coloured points of both labels."""
+    sun = np.float32([0, 0, 1] if sun is None else sun)
+    coloured = points.coloured()
+    lit, shaded = (sample_of(coloured & (labels == label), _SAMPLE) for label in (masks.SUNLIT, masks.SHADOW))
+    pairs = survey.pairs.across(labels)
+    weights = pair_weights(pairs, np.broadcast_to(np.float32(1), len(labels)))
+    if weights.sum() >= 1:
+        steps, ends = pairs.steps, (pairs.lit, pairs.shaded)
+    else:
+        means = [np.median(log_light(points.colours[side]), 0) for side in (lit, shaded)]
+        steps, ends, weights = (means[0] - means[1])[None], (lit, shaded), np.ones(1)
+    step = np.array([weighted_median(channel, weights) for channel in steps.T])
+    in_sun, in_shade = (survey.surfaces.at(side) for side in ends)
+    slant = max(float(np.median(_slant(in_sun, sun))), 0.05)
+    ratio = sun_to_sky_ratio(np.exp(step), 1, *(float(np.median(_ambient(s))) for s in (in_sun, in_shade)), slant)
+    lighting = Lighting(np.maximum(ratio, 0.01), sun, *_materials(points, survey, lit))
+    # Edges are the lightest part of a shadow, so the ratio is raised until its whole area fits.
+    light, surfaces = _patch_means(points, survey, shaded[:: len(shaded) // 10_000 + 1])
+    for _ in range(2):
+        missed = lighting.shortfall(light + lighting.gains(surfaces, np.ones(len(light), bool)), surfaces)
+        even = (surfaces.roughness < 0.5) + 1e-3
+        lighting = replace(lighting, ratio=lighting.ratio * np.exp([weighted_median(m, even) for m in missed.T]))
+    return lighting
+
+
+def sun_to_sky_ratio(
+    lit: np.ndarray, shaded: np.ndarray | float, lit_sky: float, shaded_sky: float, slant: float
+) -> np.ndarray:
+    """From one material's linear light in sun and shade, its sky visibility in each, and the cosine to the sun."""
+    return (lit * shaded_sky - shaded * lit_sky) / (shaded * slant)
+
+
+def _slant(surfaces: Surfaces, sun: np.ndarray) -> np.ndarray:
+    """The cosine to the sun. Which side of a wall is outside is not known, so it is the side that the sun is on."""
+    cosine = surfaces.normals @ sun
+    cosine = np.where(surfaces.normals[:, 2] < 0.3, np.abs(cosine), np.maximum(cosine, 0))
+    if sun[2] == 1:
+        cosine = sky_visibility(surfaces)
+    return sun[2] + surfaces.flatness * (cosine - sun[2])
+
+
+def _ambient(surfaces: Surfaces) -> np.ndarray:
+    return _BOUNCED + (1 - _BOUNCED) * sky_visibility(surfaces)
+
+
+def _traits(light: np.ndarray, surfaces: Surfaces) -> np.ndarray:
+    tilt = surfaces.flatness * ramp(surfaces.normals[:, 2], 1, 0.5)
+    echo = np.nan_to_num(surfaces.reflectance)
+    return np.column_stack([brightness(light), blueness(light), greenness(light), tilt, surfaces.roughness, echo]) / _LIKENESS
+
+
+def _affinity(own: np.ndarray, model: np.ndarray) -> np.ndarray:
+    squares = (own * own).sum(1)[:, None] + (model * model).sum(1) - 2 * own @ model.T
+    return np.exp(-0.5 * np.minimum(squares, 60))
+
+
+def _patch_means(points: CloudPoints, survey: Survey, indices: np.ndarray) -> tuple[np.ndarray, Surfaces]:
+    patches = patches_of(points.xyz[indices], 2 * survey.patch_size)
+    return patches.mean(log_light(points.colours[indices]))[patches.of], survey.surfaces.at(indices)
+
+
+def _materials(points: CloudPoints, survey: Survey, lit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The fullest cells of the sunlit points' traits."""
+    light, surfaces = _patch_means(points, survey, lit)
+    traits = _traits(light, surfaces)
+    keys = (np.clip(np.rint(traits), -31, 31).astype(np.int64) + 32) @ 64 ** np.arange(traits.shape[1])
+    _, first, of, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    cells, fullest = Patches(of, first, sizes), np.argsort(-sizes)[:_MATERIALS]
+    return cells.mean(traits)[fullest], cells.mean(light)[fullest], np.float32(sizes[fullest] / len(lit))

@@ -1,0 +1,68 @@
+"""Nearest neighbours, and the small patches that even out a scan's density. Lengths are metres."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .. import feedback
+from ..tiles import thread_count
+from .points import sample_of, spans
+
+_SPACING_SAMPLE = 100_000
+
+
+class Patches(NamedTuple):
+    """The points of each cube of a lattice. `of` gives each point's patch, and `first` one point of each patch."""
+
+    of: np.ndarray
+    first: np.ndarray
+    sizes: np.ndarray
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        if values.ndim == 2:
+            return np.column_stack([self.mean(column) for column in values.T])
+        return (np.bincount(self.of, values) / self.sizes).astype(np.float32)
+
+
+def patches_of(xyz: np.ndarray, size: float, kinds: np.ndarray | None = None) -> Patches:
+    """Points of the two `kinds`, true and false, never share a patch."""
+    cells = np.floor(xyz / np.float32(size)).astype(np.int64)
+    cells -= cells.min(0)
+    _, rows, layers = cells.max(0) + 1
+    keys = ((cells[:, 0] * rows + cells[:, 1]) * layers + cells[:, 2]) * 2 + (0 if kinds is None else kinds)
+    _, first, of, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    return Patches(of, first, sizes)
+
+
+def nearest(among: np.ndarray, places: np.ndarray, count: int, reach: float = math.inf) -> tuple[np.ndarray, np.ndarray]:
+    """The (places, count) distances and indices of the nearest points. A missing one is infinitely far, at index 0."""
+    tree = cKDTree(among, balanced_tree=False, compact_nodes=False)
+    distances, indices = np.empty((len(places), count), np.float32), np.empty((len(places), count), np.int32)
+    for span in spans(len(places), 50_000):
+        found = tree.query(places[span], range(1, count + 1), distance_upper_bound=reach, workers=thread_count())
+        distances[span], indices[span] = found
+    indices[np.isinf(distances)] = 0
+    feedback.check_cancelled()
+    return distances, indices
+
+
+def neighbours(xyz: np.ndarray, count: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """`nearest` within one set, so a point is its own first neighbour. It also stands in for missing ones."""
+    distances, indices = nearest(xyz, xyz, count, reach)
+    return distances, np.where(np.isinf(distances), np.arange(len(xyz), dtype=np.int32)[:, None], indices)
+
+
+def point_spacing(xyz: np.ndarray, chosen: np.ndarray) -> float:
+    """The side of the square of surface that a typical point has to itself."""
+    sample = xyz[sample_of(chosen, _SPACING_SAMPLE)]
+    eighth = nearest(sample, sample[:: len(sample) // 2000 + 1], 9)[0][:, -1]
+    spacing = float(np.median(eighth)) * math.sqrt(math.pi / 8 * len(sample) / np.count_nonzero(chosen))
+    return max(spacing, 1e-3) if math.isfinite(spacing) else 1.0
+
+
+def weighted_mean(values: np.ndarray, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each row of `indices`, the mean of those rows of (n, channels) `values`."""
+    total = np.matmul(weights[:, None], values.take(indices, 0))[:, 0]
+    return total / np.maximum(weights.sum(1, keepdims=True), 1e-20)

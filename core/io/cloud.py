@@ -1,0 +1,195 @@
+"""Coloured clouds of any format, read into compact arrays."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import feedback, masks
+from ..clouds.points import WHITE, CloudPoints
+from ..errors import InputError
+from .cloud_source import CHUNK_POINTS, Chunk, CloudSource, parse_notes
+from .crs import ground_axes, longitude_latitude, metres_per_height_unit, parse_crs, same_crs
+from .kitti import open_scan
+from .las import NOISE_CLASSES, is_las, las_reader, open_las, read_records
+from .library import require_file
+from .ply import open_ply
+from .workspace import scratch_path
+
+CLOUD_EXTENSIONS = ("las", "laz", "ply", "bin")
+NOTES_RECORD = ("Shadelift", 1)
+MOST_POINTS = 2_000_000_000
+_MOST_IN_MEMORY = 25_000_000
+_FARTHEST = 1e6  # metres from the middle
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """One or more files as one cloud. `axes` turns a step from `origin` into the metres of `points`.
+
+    `white` is the stored value of full colour, and `gps_times` are the earliest, the median and the latest.
+    """
+
+    sources: list[CloudSource]
+    crs: str
+    origin: np.ndarray
+    axes: np.ndarray
+    points: CloudPoints
+    white: float | None
+    labels: np.ndarray | None
+    gps_times: tuple[float, ...]
+
+    @property
+    def name(self) -> str:
+        return self.sources[0].path
+
+    def place(self) -> tuple[float, float] | None:
+        return longitude_latitude(self.crs, *self.origin[:2])
+
+    def to_file(self, xyz: np.ndarray) -> np.ndarray:
+        """The file's coordinates of (n, 3) positions in metres."""
+        return xyz @ np.linalg.inv(self.axes).T + self.origin
+
+    def to_metres(self, xyz: np.ndarray) -> np.ndarray:
+        return (xyz - self.origin) @ self.axes.T
+
+
+def read_cloud(paths: list[str], crs: str | None = None, height_unit: str | None = None) -> Cloud:
+    """`crs` is for files with none. Several files must have the same fields."""
+    sources = [_open(path) for path in paths]
+    first, count = sources[0], sum(source.count for source in sources)
+    known = next((source.crs for source in sources if source.crs), "") or parse_crs(crs)
+    for source in sources[1:]:
+        if (source.format, source.types) != (first.format, first.types) or not same_crs(source.crs, known):
+            raise InputError(f"{source.path}: its fields or CRS differ from those of {first.path}. Run each by itself.")
+    if count > MOST_POINTS:
+        raise InputError(f"{first.path}: {count:,} points are over the limit of {MOST_POINTS:,}. Split the cloud.")
+    allocate = _on_disk if count > _MOST_IN_MEMORY else np.zeros
+    points = CloudPoints.blank(count, allocate)
+    label_field, time_field = first.named("shadow"), first.named("gps_time")
+    reflectance_fields = [name for name in map(first.named, ("intensity", "reflectance", "remission")) if name]
+    reflectances = [allocate((count,), np.float32) for _ in reflectance_fields]
+    labels = allocate((count,), np.uint8) if label_field else None
+    origin, axes, brightest, times = None, np.eye(3), 0.0, []
+    for span, (xyz, records) in chunks_of(sources, "Reading points"):
+        usable = np.isfinite(xyz).all(1) & _is_wanted(first, records)
+        if origin is None and usable.any():
+            origin = np.zeros(3) if "SHADELIFT_AXES" in first.notes else np.median(xyz[usable], 0)
+            axes[:2, :2], axes[2, 2] = ground_axes(known, *origin[:2]), metres_per_height_unit(known, height_unit)
+        if origin is not None:
+            local = (np.where(usable[:, None], xyz, origin) - origin) @ axes.T
+            usable &= (np.abs(local) < _FARTHEST).all(1)
+            points.xyz[span] = local * usable[:, None]
+        points.usable[span] = usable
+        if first.colour_fields:
+            colours = np.nan_to_num(np.column_stack([records[name] for name in first.colour_fields]))
+            brightest = max(brightest, float(colours.max()))
+            points.colours[span] = np.clip(colours, 0, WHITE)
+        for name, values in zip(reflectance_fields, reflectances, strict=True):
+            values[span] = np.nan_to_num(records[name], posinf=0, neginf=0)
+        if labels is not None:
+            stored = np.asarray(records[label_field])
+            labels[span] = np.where(np.isin(stored, (masks.SUNLIT, masks.SHADOW)) & usable, stored, masks.NO_DATA)
+        if time_field and usable.any():
+            times.append(np.percentile(np.asarray(records[time_field])[usable], [0.5, 50, 99.5]))
+    if origin is None:
+        raise InputError(f"{first.path}: every point is withheld, noise or without a position. Give another file.")
+    white = _white(first, brightest)
+    if white and first.types[first.colour_fields[0]].kind == "f":
+        _read_colours(points.colours, sources, white)
+    elif white == 255:
+        np.multiply(points.colours, 257, out=points.colours)
+    points = replace(points, reflectance=next(filter(_varies, map(_linear, reflectances)), None))
+    summary = (np.min(times), np.median(times), np.max(times)) if times else ()
+    return Cloud(sources, known, origin, axes, points, white, labels, tuple(map(float, summary)))
+
+
+def chunks_of(sources: list[CloudSource], activity: str) -> Iterator[tuple[slice, Chunk]]:
+    """Each chunk, with its place in the whole cloud."""
+    start, total = 0, sum(source.count for source in sources)
+    for source in sources:
+        for chunk in source.chunks():
+            feedback.progress(start / total, activity)
+            yield slice(start, start + len(chunk.xyz)), chunk
+            start += len(chunk.xyz)
+
+
+def _open(path: str) -> CloudSource:
+    require_file(path)
+    suffix = Path(path).suffix.lower()
+    if not is_las(path) and suffix not in (".ply", ".bin"):
+        raise InputError(f"{path}: this is not a cloud that can be read. Give LAS, LAZ, PLY or a KITTI .bin.")
+    source = _open_las(path) if is_las(path) else open_ply(path) if suffix == ".ply" else open_scan(path)
+    if not source.count:
+        raise InputError(f"{path}: it holds no points. Give another file.")
+    return source
+
+
+def _open_las(path: str) -> CloudSource:
+    file = open_las(path)
+    with las_reader(path) as reader:
+        header = reader.header
+    types = {
+        field.name.lower() if field.name in ("X", "Y", "Z") else field.name: _type_of(field)
+        for field in header.point_format.dimensions
+    }
+    ours = [vlr for vlr in header.vlrs if (vlr.user_id, vlr.record_id) == NOTES_RECORD]
+    notes = parse_notes([line for vlr in ours for line in vlr.record_data.decode(errors="replace").splitlines()])
+
+    def chunks() -> Iterator[Chunk]:
+        return (Chunk(np.column_stack([part.x, part.y, part.z]), part) for part in read_records(file, CHUNK_POINTS))
+
+    return CloudSource(path, "las", file.point_count, types, chunks, file.crs, header, notes)
+
+
+def _type_of(field: Any) -> np.dtype:
+    """The type of a LAS dimension's values, once unpacked and scaled."""
+    if field.name in ("X", "Y", "Z") or field.scales is not None or field.offsets is not None:
+        return np.dtype(("f8", (field.num_elements,)) if field.num_elements > 1 else "f8")
+    return np.dtype(field.dtype or "u1")
+
+
+def _is_wanted(source: CloudSource, records: Any) -> np.ndarray:
+    wanted = np.ones(len(records), bool)
+    if name := source.named("classification"):
+        wanted &= ~np.isin(np.asarray(records[name]), NOISE_CLASSES)
+    if name := source.named("withheld"):
+        wanted &= np.asarray(records[name]) == 0
+    return wanted
+
+
+def _white(source: CloudSource, brightest: float) -> float | None:
+    """LAS asks for 16 bits, but many programs store 8 in them. Only the whole file tells which."""
+    if not brightest:
+        return None
+    if source.types[source.colour_fields[0]].kind == "f" and brightest < 2:
+        return 1.0
+    return 255.0 if brightest <= 255 else float(WHITE)
+
+
+def _read_colours(colours: np.ndarray, sources: list[CloudSource], white: float) -> None:
+    for span, chunk in chunks_of(sources, "Reading colours"):
+        stored = np.nan_to_num(np.column_stack([chunk.records[name] for name in sources[0].colour_fields]))
+        colours[span] = np.rint(np.clip(stored / white, 0, 1) * WHITE)
+
+
+def _linear(reflectance: np.ndarray) -> np.ndarray:
+    """Some scanners give decibels, and others signed counts."""
+    lowest = reflectance.min()
+    if -100 < lowest < 0:
+        np.power(10, np.minimum(reflectance / 10, 10, out=reflectance), out=reflectance)
+    elif lowest < 0:
+        reflectance -= lowest
+    return reflectance
+
+
+def _varies(reflectance: np.ndarray) -> bool:
+    return len(np.unique(reflectance[:: len(reflectance) // 100_000 + 1])) > 4
+
+
+def _on_disk(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    with tempfile.TemporaryFile(dir=Path(scratch_path("array")).parent) as file:
+        return np.memmap(file, dtype, "w+", shape=shape)

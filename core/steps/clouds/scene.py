@@ -1,0 +1,102 @@
+"""A coloured cloud with its surfaces and its sun: what detecting and relighting both start from."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import feedback, masks
+from ...clouds import drawing
+from ...clouds.evidence import Evidence, learn, shows_sunlight
+from ...clouds.interfaces import Survey, survey
+from ...clouds.labelling import cut_photograph, cut_points
+from ...clouds.overhead import Overhead
+from ...clouds.points import CloudPoints
+from ...clouds.views import Viewpoint
+from ...io.cloud import Cloud
+from ..sun_source import SunOptions
+from .cloud_sun import CloudSun, is_single_scan, scan_sun, survey_sun
+from .colouring import Colouring, Photograph
+
+NO_SHADOWS = "No sun shadows were found"
+_MOST_PIXELS = 1_500_000  # a larger photograph is reduced for its graph cut
+
+# Receives a photograph and its shadows, which may be on a coarser grid.
+MaskReceiver = Callable[[Photograph, np.ndarray], None]
+
+
+@dataclass(frozen=True)
+class Scene:
+    cloud: Cloud
+    colouring: Colouring
+    survey: Survey
+    light: CloudSun
+    has_relief: bool
+    tile_points: int
+
+    @classmethod
+    def of(cls, cloud: Cloud, colouring: Colouring, options: SunOptions, tile_points: int) -> "Scene":
+        with feedback.part(0, 0.8):
+            surveyed = survey(colouring.points, tile_points)
+        if is_single_scan(cloud):
+            return cls(cloud, colouring, surveyed, scan_sun(cloud, options), True, tile_points)
+        with feedback.part(0.8, 1):
+            overhead = Overhead.of(colouring.points, surveyed.spacing)
+            light = survey_sun(cloud, colouring.points, overhead, options)
+        return cls(cloud, colouring, surveyed, light, overhead.has_relief, tile_points)
+
+    @property
+    def points(self) -> CloudPoints:
+        return self.colouring.points
+
+    def evidence(self) -> Evidence | None:
+        """None where there are no shadows."""
+        if self.light.cast is None and not shows_sunlight(self.points, self.survey, self.has_relief):
+            return None
+        return learn(self.points, self.survey, self.light.cast)
+
+    def labels(self, evidence: Evidence | None, receive: MaskReceiver | None = None) -> np.ndarray:
+        _, sun, cast = self.light
+        photographs = self.colouring.photographs
+        if evidence and not photographs:
+            scanner = np.zeros(3, np.float32) if is_single_scan(self.cloud) else None
+            return cut_points(self.points, self.survey, evidence, sun, cast, scanner, self.tile_points)
+        labels = self.points.new(np.uint8, fill=masks.NO_DATA)
+        labels[self.points.coloured()] = masks.SUNLIT
+        for number, photograph in enumerate(feedback.track(photographs, "Labelling shadows")):
+            shadow = self._cut(number, evidence, labels) if evidence else np.zeros((1, 1), bool)
+            if receive:
+                receive(photograph, shadow)
+        return labels
+
+    def shown(self) -> np.ndarray:
+        """The index of the point in each pixel of a picture, or -1."""
+        for number, photograph in enumerate(self.colouring.photographs):
+            if len((view := self.colouring.view(number)).indices):
+                return drawing.from_camera(view, photograph.viewpoint.camera.shape)
+        if is_single_scan(self.cloud):
+            ahead = Viewpoint(drawing.FORWARD_CAMERA, np.asarray).in_frame(self.points)
+            if len((ahead := ahead.where(self.points.colours[ahead.indices].any(1))).indices):
+                return drawing.from_camera(ahead, drawing.FORWARD_CAMERA.shape)
+        return drawing.from_above(self.points)
+
+    def _cut(self, number: int, evidence: Evidence, labels: np.ndarray) -> np.ndarray:
+        """Cut one photograph, and carry its labels back to the points that it coloured."""
+        photograph, view = self.colouring.photographs[number], self.colouring.view(number)
+        camera = photograph.viewpoint.camera
+        scale = min(math.sqrt(_MOST_PIXELS / math.prod(camera.shape)), 1)
+        pixels, _, grid = photograph.picture.image.read_overview(round(max(camera.shape) * scale))
+        view = view._replace(pixels=view.pixels * np.divide(grid.window.shape, camera.shape)[::-1])
+        sight_lines = self.points.xyz[view.indices] - np.float32(photograph.position)
+        colours, focal_length = photograph.picture.colours_of(pixels), camera.interior.focal_length[0] * scale
+        _, sun, cast = self.light
+        shadow = cut_photograph(colours, focal_length, view, sight_lines, self.survey, evidence, sun, cast)
+        columns, rows = np.minimum(view.pixels.astype(int), [grid.width - 1, grid.height - 1]).T
+        labels[view.indices] = shadow[rows, columns]
+        return shadow
+
+
+def shadow_share(labels: np.ndarray) -> float:
+    """Of the labelled points."""
+    return float(np.count_nonzero(labels == masks.SHADOW) / max(np.count_nonzero(labels != masks.NO_DATA), 1))
