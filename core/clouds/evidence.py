@@ -29,6 +29,7 @@ class Evidence:
     """`step` is the log light that the sun adds to red, green and blue. `peaks` are the shaded and the lit `index`."""
 
     step: np.ndarray
+    sunlit_blueness: float
     usual_reflectance: float
     albedo: np.ndarray
     peaks: tuple[float, float] = (0.0, 1.0)
@@ -93,7 +94,8 @@ def learn(points: CloudPoints, survey: Survey, cast: np.ndarray | None) -> Evide
     light, surfaces = log_light(points.colours[sample]), survey.surfaces.at(sample)
     bare = surfaces.reflectance[(greenness(light) < 0.15) & (surfaces.roughness < 0.5) & (surfaces.reflectance > -9)]
     step = np.array([weighted_median(channel, weights) for channel in pairs.steps.T], np.float32)
-    evidence = Evidence(step, float(np.median(bare)) if len(bare) else 0.0, _USUAL_ALBEDO)
+    sunlit_blueness = weighted_median(blueness(pairs.lit_light), weights)
+    evidence = Evidence(step, sunlit_blueness, float(np.median(bare)) if len(bare) else 0.0, _USUAL_ALBEDO)
     sides = [
         (peak, survey.surfaces.at(ends))
         for peak, ends in ((pairs.shaded_light, pairs.shaded), (pairs.lit_light, pairs.lit))
@@ -102,7 +104,9 @@ def learn(points: CloudPoints, survey: Survey, cast: np.ndarray | None) -> Evide
         shaded, lit = (weighted_median(evidence.index(peak, s.roughness, s.reflectance), weights) for peak, s in sides)
         evidence = replace(evidence, peaks=(shaded, max(lit, shaded + 0.1)))
         if not last:
-            evidence = replace(evidence, albedo=_fit_albedo(evidence, light, surfaces, None if cast is None else cast[sample]))
+            evidence = replace(
+                evidence, albedo=_fit_albedo(evidence, light, surfaces, None if cast is None else cast[sample])
+            )
     return evidence
 
 

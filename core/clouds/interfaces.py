@@ -125,6 +125,8 @@ def _pairs(
     rows = np.arange(len(owners))
     peaks = np.stack([weighted_mean(light, indices, side.astype(np.float32)) for side in (upper, lower)])
     scatter = np.sqrt(np.maximum(peaks[..., 3] - brightness(peaks[..., :3]) ** 2, 0)).max(0)
-    pairs = Pairs(indices[rows, highs.argmax(1)], indices[rows, lows.argmin(1)], peaks[0, :, :3], peaks[1, :, :3], scatter)
+    pairs = Pairs(
+        indices[rows, highs.argmax(1)], indices[rows, lows.argmin(1)], peaks[0, :, :3], peaks[1, :, :3], scatter
+    )
     kept = has_two_peaks & (brightness(pairs.steps) >= _LEAST_STEP)
     return owners[kept], pairs.where(kept)

@@ -9,17 +9,19 @@ from .evidence import Evidence
 from .facing import towards_viewer, turned_away
 from .interfaces import Survey
 from .neighbours import neighbours, patches_of, weighted_mean
-from .points import CloudPoints, brightness, log_light, tiles
+from .points import CloudPoints, blueness, brightness, log_light, ramp, tiles
 from .views import View
 
 _CAST_ODDS = 1.5  # less than a colour at either peak, since a cast shadow is often a little off
 _TURNED_ODDS = 3.0
 _NEIGHBOURS = 7
 _POINT_LINK = 1.0
-_PIXEL_LINK = 4.0
+_PIXEL_LINK = 3.0
 _LEAST_LINK = 0.25  # the share left across a sharp edge, so that specks do not pay
 _LASER_REACH = 0.012  # radians; a few scan lines
 _FOLIAGE_BLUR = 0.005  # radians
+_GRAIN = 0.1, 0.2  # mean contrast of single pixels in log light, from a smooth surface to one that shades itself
+_NOISY = -4.0  # in log light; darker pixels have as much grain from noise
 
 
 def cut_photograph(
@@ -33,21 +35,26 @@ def cut_photograph(
     cast: np.ndarray | None,
 ) -> np.ndarray:
     """Which of the (rows, columns, 3) pixels lie in shadow. The view's pixels and `focal_length` are on this grid."""
-    light = ndimage.gaussian_filter(log_light(colours), (1, 1, 0), truncate=2)
+    sharp = log_light(colours)
+    light = ndimage.gaussian_filter(sharp, (1, 1, 0), truncate=2)
     columns, rows = np.minimum(view.pixels.astype(int), np.subtract(light.shape[1::-1], 1)).T
     surfaces = survey.surfaces.at(view.indices)
     odds = evidence.log_odds(evidence.index(light[rows, columns], surfaces.roughness, surfaces.reflectance))
     prior = _TURNED_ODDS * turned_away(towards_viewer(surfaces, sight_lines), surfaces.flatness, odds, sun)
     if cast is not None:
-        prior = np.maximum(prior, _CAST_ODDS * cast[view.indices]) + np.minimum(_CAST_ODDS * cast[view.indices], 0)
+        prior += _CAST_ODDS * cast[view.indices]
     known = np.isfinite(surfaces.reflectance)
     traits = [surfaces.roughness, prior, np.nan_to_num(surfaces.reflectance), known]
     roughness, prior, echoes, known = _spread(traits, rows, columns, light.shape[:2], _LASER_REACH * focal_length)
     reflectance = np.where(known > 0.3, echoes / np.maximum(known, 0.3), np.nan)
     feedback.check_cancelled()
-    # Sunlit foliage is full of tiny shadows; its mean light tells whether the sun reaches it.
+    # Sunlit foliage and gravel are full of tiny shadows; their mean light tells whether the sun reaches them.
     width = 2 * round(1.7 * _FOLIAGE_BLUR * focal_length) + 1
-    mean = np.log(ndimage.uniform_filter(np.exp(np.minimum(light, evidence.peaks[1])), (width, width, 0)))
+    grain = ndimage.uniform_filter(np.minimum(np.abs(brightness(sharp - light)), 2 * _GRAIN[1]), 2 * width + 1)
+    mean = np.log(ndimage.uniform_filter(np.exp(sharp), (width, width, 0)))
+    # Dappled shade has grain too, but is bluer than the sun.
+    is_warm = ramp(blueness(mean) - evidence.sunlit_blueness, 0.15, -0.15)
+    roughness = np.maximum(roughness, ramp(grain, *_GRAIN) * ramp(brightness(mean), _NOISY - 1, _NOISY) * is_warm)
     light += roughness[..., None] * np.maximum(mean - light, 0)
     odds = evidence.log_odds(evidence.index(light, roughness, reflectance)) + prior
     level = brightness(light)

@@ -7,7 +7,7 @@ import numpy as np
 from .. import masks
 from .evidence import pair_weights, weighted_median
 from .interfaces import Survey
-from .neighbours import Patches, patches_of
+from .neighbours import Patches, nearest, patches_of
 from .points import CloudPoints, blueness, brightness, greenness, log_light, ramp, sample_of
 from .surfaces import Surfaces, sky_visibility
 
@@ -37,7 +37,22 @@ class Lighting:
         """The (n, 3) log light that the sun adds, or would add, to each point."""
         slant = _slant(surfaces, self.sun)
         slant = np.where(shaded, np.clip(slant, _LEAST_SLANT * self.sun[2], None), slant)
-        return np.log1p(self.ratio * (slant / _ambient(surfaces))[:, None]).astype(np.float32)
+        # What the ground throws back onto a wall has the sun's colour, not the sky's.
+        sky = sky_visibility(surfaces)[:, None]
+        ambient = sky + (1 - sky) * _BOUNCED * self.ratio / brightness(self.ratio)
+        return np.log1p(self.ratio * slant[:, None] / ambient).astype(np.float32)
+
+    def excess(self, lifted: np.ndarray, surfaces: Surfaces) -> np.ndarray:
+        """By how much foliage or a strong colour is brighter than its like in the sun: it was never wholly in shade."""
+        kinds = [1, 2, 4]
+        distances = _squared_distances(_traits(lifted, surfaces)[:, kinds], self.materials[:, kinds])
+        weights = self.shares / np.square(np.square(1 + distances))
+        usual = weights @ brightness(self.colours) / weights.sum(1)
+        # Plain pale things, such as road markings, are too rare to have their like among the materials.
+        doubt = np.max(
+            [ramp(np.ptp(lifted, axis=1), 0.3, 0.7), ramp(greenness(lifted), 0.1, 0.3), surfaces.roughness], 0
+        )
+        return np.maximum(brightness(lifted) - usual - _LIKENESS[0] / 2, 0) * doubt
 
     def shortfall(self, lifted: np.ndarray, surfaces: Surfaces) -> np.ndarray:
         """The (n, 3) log light by which lifted colours miss the same material in the sun, where there is one.
@@ -52,7 +67,9 @@ class Lighting:
             total = weights.sum(1, keepdims=True) + 1e-20
             trust = total / (total + _RARE) if trust is None else trust
             moved = weights @ self.colours / total
-        return (moved - lifted) * trust
+        missed = (moved - lifted) * trust
+        # Walls are painted in any colour, so another wall says little about one.
+        return missed * (1 - own[:, 3:4] * _LIKENESS[3])
 
 
 def fit_lighting(points: CloudPoints, survey: Survey, labels: np.ndarray, sun: np.ndarray | None) -> Lighting:
@@ -71,8 +88,10 @@ def fit_lighting(points: CloudPoints, survey: Survey, labels: np.ndarray, sun: n
     in_sun, in_shade = (survey.surfaces.at(side) for side in ends)
     slant = max(float(np.median(_slant(in_sun, sun))), 0.05)
     ratio = sun_to_sky_ratio(np.exp(step), 1, *(float(np.median(_ambient(s))) for s in (in_sun, in_shade)), slant)
-    lighting = Lighting(np.maximum(ratio, 0.01), sun, *_materials(points, survey, lit))
-    # Edges are the lightest part of a shadow, so the ratio is raised until its whole area fits.
+    clear = lit[np.isinf(nearest(points.xyz[shaded], points.xyz[lit], 1, 3 * survey.patch_size)[0][:, 0])]
+    models = clear if len(clear) > len(lit) / 4 else lit
+    lighting = Lighting(np.maximum(ratio, 0.01), sun, *_materials(points, survey, models))
+    # Edges are the lightest part of a shadow, so the ratio is then fitted to its whole area.
     light, surfaces = _patch_means(points, survey, shaded[:: len(shaded) // 10_000 + 1])
     for _ in range(2):
         missed = lighting.shortfall(light + lighting.gains(surfaces, np.ones(len(light), bool)), surfaces)
@@ -104,12 +123,19 @@ def _ambient(surfaces: Surfaces) -> np.ndarray:
 def _traits(light: np.ndarray, surfaces: Surfaces) -> np.ndarray:
     tilt = surfaces.flatness * ramp(surfaces.normals[:, 2], 1, 0.5)
     echo = np.nan_to_num(surfaces.reflectance)
-    return np.column_stack([brightness(light), blueness(light), greenness(light), tilt, surfaces.roughness, echo]) / _LIKENESS
+    return (
+        np.column_stack([brightness(light), blueness(light), greenness(light), tilt, surfaces.roughness, echo])
+        / _LIKENESS
+    )
+
+
+def _squared_distances(own: np.ndarray, model: np.ndarray) -> np.ndarray:
+    return (own * own).sum(1)[:, None] + (model * model).sum(1) - 2 * own @ model.T
 
 
 def _affinity(own: np.ndarray, model: np.ndarray) -> np.ndarray:
-    squares = (own * own).sum(1)[:, None] + (model * model).sum(1) - 2 * own @ model.T
-    return np.exp(-0.5 * np.minimum(squares, 60))
+    # Smaller values would multiply to denormal floats, which are very slow.
+    return np.exp(-0.5 * np.minimum(_squared_distances(own, model), 60))
 
 
 def _patch_means(points: CloudPoints, survey: Survey, indices: np.ndarray) -> tuple[np.ndarray, Surfaces]:

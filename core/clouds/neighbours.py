@@ -36,13 +36,18 @@ def patches_of(xyz: np.ndarray, size: float, kinds: np.ndarray | None = None) ->
     return Patches(of, first, sizes)
 
 
-def nearest(among: np.ndarray, places: np.ndarray, count: int, reach: float = math.inf) -> tuple[np.ndarray, np.ndarray]:
+def nearest(
+    among: np.ndarray, places: np.ndarray, count: int, reach: float = math.inf
+) -> tuple[np.ndarray, np.ndarray]:
     """The (places, count) distances and indices of the nearest points. A missing one is infinitely far, at index 0."""
     tree = cKDTree(among, balanced_tree=False, compact_nodes=False)
     distances, indices = np.empty((len(places), count), np.float32), np.empty((len(places), count), np.int32)
+    # In the tree's own order, one search finds the nodes of the last still in the processor's cache.
+    order = tree.indices if places is among else np.arange(len(places))
     for span in spans(len(places), 50_000):
-        found = tree.query(places[span], range(1, count + 1), distance_upper_bound=reach, workers=thread_count())
-        distances[span], indices[span] = found
+        rows = order[span]
+        found = tree.query(places[rows], range(1, count + 1), distance_upper_bound=reach, workers=thread_count())
+        distances[rows], indices[rows] = found
     indices[np.isinf(distances)] = 0
     feedback.check_cancelled()
     return distances, indices

@@ -81,8 +81,12 @@ class Overhead:
             np.add.at(sums[1], cells[on_top], 1.0)
         darkness = (sums[0] / np.where(sums[1] > 0, sums[1], np.nan)).astype(np.float32).reshape(self.heights.shape)
         relief = np.nan_to_num(np.minimum(np.abs(np.gradient(self.heights, axis=0)), 3)) * np.isfinite(darkness)
-        middle = np.unravel_index(ndimage.uniform_filter(relief, _ESTIMATE_CELLS, mode="constant").argmax(), relief.shape)
-        starts = np.clip(np.subtract(middle, _ESTIMATE_CELLS // 2), 0, np.maximum(np.subtract(relief.shape, _ESTIMATE_CELLS), 0))
+        middle = np.unravel_index(
+            ndimage.uniform_filter(relief, _ESTIMATE_CELLS, mode="constant").argmax(), relief.shape
+        )
+        starts = np.clip(
+            np.subtract(middle, _ESTIMATE_CELLS // 2), 0, np.maximum(np.subtract(relief.shape, _ESTIMATE_CELLS), 0)
+        )
         part = tuple(slice(start, start + _ESTIMATE_CELLS) for start in starts)
         feedback.check_cancelled()
         return fit_sun(darkness[part], self.heights[part], np.eye(2) * self.cell_size, latitude)

@@ -1,11 +1,13 @@
 """New colours for the points, with the penumbra repaired."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import masks
 from .interfaces import Survey
 from .lighting import Lighting
-from .neighbours import nearest, neighbours, patches_of, weighted_mean
+from .neighbours import Patches, nearest, neighbours, patches_of, weighted_mean
 from .points import CloudPoints, blueness, brightness, greenness, log_light, ramp, tiles, to_colours
 from .surfaces import Surfaces
 
@@ -13,6 +15,24 @@ _PENUMBRA = 1.0  # metres; as wide as the dappled edge of a tall tree's shadow
 _NEIGHBOURS = 7
 _ANCHORS = 12
 _TEXTURE = 0.3  # differences in log light that belong to one surface in one light
+_NOISY = -4.0  # in log light; the hue of a point this dark is mostly noise
+
+
+class _Anchors(NamedTuple):
+    """Patches, with the log light that they have in full sun, and how far it can be trusted."""
+
+    centres: np.ndarray
+    colours: np.ndarray
+    reflectance: np.ndarray
+    trust: np.ndarray
+
+    def around(self, xyz: np.ndarray, reflectance: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each point the colours of the nearest good anchors, and their trust as models for it."""
+        good = np.flatnonzero(self.trust >= min(0.07, self.trust.max()))
+        distances, found = nearest(self.centres[good], xyz, _ANCHORS, reach)
+        found = good[found]
+        drift = np.nan_to_num(self.reflectance[found] - reflectance[:, None])
+        return self.colours.take(found, 0), self.trust[found] * np.isfinite(distances) * _bell((drift / 0.4) ** 2)
 
 
 def relit(
@@ -61,44 +81,35 @@ def _lift(
     surfaces = surfaces.at(near)
     indices = neighbours(xyz, _NEIGHBOURS, survey.reach)[1]
     level = brightness(light)
-    alike = np.exp(-0.5 * np.minimum(((level[indices] - level[:, None]) / _TEXTURE) ** 2, 50))
-    smooth = weighted_mean(light, indices, alike)
-
-    patches = patches_of(xyz, 2 * survey.patch_size, shaded)
-    centres, is_shaded = patches.mean(xyz), shaded[patches.first]
-    # Each patch is judged by its points farthest from the edge.
+    smooth = weighted_mean(light, indices, _bell(((level[indices] - level[:, None]) / _TEXTURE) ** 2))
     purity = np.minimum(to_edge / width, 1) ** 2 + 1e-4
-    lifted = patches.mean((light + gains * shaded[:, None]) * purity[:, None]) / patches.mean(purity)[:, None]
-    shortfall = np.zeros_like(lifted)
-    shortfall[is_shaded] = _smoothed_shortfall(
-        centres[is_shaded], lifted[is_shaded], surfaces.at(patches.first[is_shaded]), lighting, survey.reach
+    patches = patches_of(xyz, 2 * survey.patch_size, shaded)
+    anchors, shortfall = _anchors(
+        patches, xyz, light + gains * shaded[:, None], purity, surfaces, shaded, lighting, survey
     )
-    full = gains + shortfall[patches.of]
-    share = shaded.astype(np.float32)
+    gains = gains + shortfall[patches.of]
+    lift = gains * shaded[:, None]
     band = np.flatnonzero(to_edge < width)
-    if len(band):
-        anchors = np.flatnonzero(patches.mean(purity) > 0.1 if (purity > 0.5).any() else patches.sizes)
-        distances, found = nearest(centres[anchors], xyz[band], _ANCHORS, 3 * width) if len(anchors) else (None, None)
-        if found is not None and distances is not None:
-            found = anchors[found]
-            trust = patches.mean(purity)[found] * np.isfinite(distances) * np.where(is_shaded[found], 0.5, 1)
-            drift = np.nan_to_num(surfaces.reflectance[patches.first][found] - surfaces.reflectance[band, None])
-            trust *= np.exp(-0.5 * (drift / 0.4) ** 2)
-            closeness = ramp(to_edge[band], width, 1.2 * survey.spacing)
-            targets = (lifted + shortfall)[found]
-            share[band], tint = _penumbra(smooth[band], full[band], share[band], closeness, targets, trust)
-    result = _partly(full, share[:, None])
-    if len(band) and found is not None:
-        result[band] += tint
+    closeness = ramp(to_edge[band], width, 1.2 * survey.spacing)
+    targets, trust = anchors.around(xyz[band], surfaces.reflectance[band], 3 * width)
+    lift[band] = _penumbra(smooth[band], gains[band], shaded[band], closeness, targets, trust)
+    lift[shaded] -= lighting.excess((smooth + lift)[shaded], surfaces.at(shaded))[:, None]
+    # A speck that outshines its surroundings caught some sun.
+    glare = brightness(light + lift - anchors.colours[patches.of]) - _TEXTURE * (1 + np.minimum(to_edge / width, 3))
+    lift[shaded] -= np.clip(glare, 0, np.maximum(brightness(lift), 0))[shaded, None]
     # Dark colours are noisy in hue, and lifting would show it.
+    lifted = brightness(lift)
     noise = light - smooth
-    result -= np.minimum(share, 1)[:, None] * ramp(brightness(full), 0.5, 2)[:, None] * (noise - brightness(noise)[:, None])
-    change[near] = result
+    local = smooth + lift - anchors.colours[patches.of]
+    noise += (
+        local * (shaded * ramp(level, _NOISY + 1, _NOISY) * _bell((brightness(local) / (2 * _TEXTURE)) ** 2))[:, None]
+    )
+    change[near] = lift - ramp(lifted, 0.5, 2)[:, None] * (noise - brightness(noise)[:, None])
     return change
 
 
-def _partly(gains: np.ndarray, share: np.ndarray) -> np.ndarray:
-    return gains * share
+def _bell(squares: np.ndarray) -> np.ndarray:
+    return np.exp(-0.5 * np.minimum(squares, 60))
 
 
 def _distance_to_edge(xyz: np.ndarray, shaded: np.ndarray, cell: float, reach: float) -> np.ndarray:
@@ -112,31 +123,56 @@ def _distance_to_edge(xyz: np.ndarray, shaded: np.ndarray, cell: float, reach: f
     return distances[patches.of]
 
 
-def _smoothed_shortfall(
-    centres: np.ndarray, lifted: np.ndarray, surfaces: Surfaces, lighting: Lighting, reach: float
-) -> np.ndarray:
-    """Skylight changes slowly from place to place, while texture must stay."""
-    indices = neighbours(centres, 16, reach)[1]
-    differences = lifted.take(indices, 0) - lifted[:, None]
-    alike = np.exp(-0.5 * np.minimum(np.einsum("nkc,nkc->nk", differences, differences) / (3 * _TEXTURE**2), 50))
-    return weighted_mean(lighting.shortfall(weighted_mean(lifted, indices, alike), surfaces), indices, alike)
+def _anchors(
+    patches: Patches,
+    xyz: np.ndarray,
+    lifted: np.ndarray,
+    purity: np.ndarray,
+    surfaces: Surfaces,
+    shaded: np.ndarray,
+    lighting: Lighting,
+    survey: Survey,
+) -> tuple[_Anchors, np.ndarray]:
+    """The patches, each judged by its points farthest from the edge, and the light that the shaded ones still lack."""
+    centres, in_shade, trust = patches.mean(xyz), shaded[patches.first], patches.mean(purity)
+    colours = patches.mean(lifted * purity[:, None]) / trust[:, None]
+    # Skylight changes slowly from place to place, while texture must stay.
+    indices = neighbours(centres[in_shade], 16, survey.reach)[1]
+    differences = colours[in_shade].take(indices, 0) - colours[in_shade, None]
+    alike = _bell(np.einsum("nkc,nkc->nk", differences, differences) / (3 * _TEXTURE**2))
+    colours[in_shade] = weighted_mean(colours[in_shade], indices, alike)
+    shortfall = np.zeros_like(colours)
+    missed = lighting.shortfall(colours[in_shade], surfaces.at(patches.first[in_shade]))
+    shortfall[in_shade] = weighted_mean(missed, indices, alike)
+    trust[in_shade] /= 2
+    return _Anchors(centres, colours + shortfall, surfaces.reflectance[patches.first], trust), shortfall
 
 
 def _penumbra(
-    light: np.ndarray, gains: np.ndarray, labels: np.ndarray, closeness: np.ndarray, targets: np.ndarray, trust: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The share of its gain that brings each point to the sunlit colour of a surface nearby, and the tint left over.
+    light: np.ndarray,
+    gains: np.ndarray,
+    shaded: np.ndarray,
+    closeness: np.ndarray,
+    targets: np.ndarray,
+    trust: np.ndarray,
+) -> np.ndarray:
+    """The part of its gain that brings each point to the sunlit colour of a surface nearby.
 
-    `targets` holds (n, k, 3) such colours. One that needs another hue, or much more or less than the label's share
-    far from the edge, is another material.
+    `targets` holds (n, k, 3) such colours. One that needs another hue, or far from the edge much more or less than
+    the point's label gives, is of another material.
     """
+    labels = shaded.astype(np.float32)
     wanted = targets - light[:, None]
-    shares = np.clip(brightness(wanted) / np.maximum(brightness(gains), 0.1)[:, None], 0, 1.1)
+    whole = np.maximum(brightness(gains), 0.1)
+    shares = np.clip(brightness(wanted) / whole[:, None], 0, 1.1)
     rest = wanted - shares[..., None] * gains[:, None]
     misfit = (brightness(rest) / _TEXTURE) ** 2 + (blueness(rest) / 0.3) ** 2 + (greenness(rest) / 0.15) ** 2
     misfit += ((shares - labels[:, None]) / (0.1 + 0.6 * closeness[:, None])) ** 2
-    weights = trust * np.exp(-0.5 * np.minimum(misfit, 60)) * np.minimum(4 * closeness, 1)[:, None]
+    weights = trust * _bell(misfit) * np.minimum(4 * closeness, 1)[:, None]
     total = weights.sum(1) + 0.02
-    tint = np.matmul(weights[:, None], rest - brightness(rest)[..., None])[:, 0] / total[:, None]
     share = labels + (weights * (shares - labels[:, None])).sum(1) / total
-    return share, tint * np.clip(4 * share * (1 - share), 0, 1)[:, None]
+    # Right on the edge a point mixes two lights, and must end up within the range of its surroundings.
+    lowest, highest = np.where(trust > 0, shares, np.inf).min(1), np.where(trust > 0, shares, 0).max(1)
+    share += ramp(closeness, 0.8, 1) * (highest > 0) * (np.clip(share, np.minimum(lowest, highest), highest) - share)
+    tint = np.matmul(weights[:, None], rest - brightness(rest)[..., None])[:, 0] / total[:, None]
+    return gains * share[:, None] + tint * np.clip(4 * share * (1 - share), 0, 1)[:, None]

@@ -33,7 +33,13 @@ class _Changes(NamedTuple):
     only: np.ndarray | None
 
 
-def write_cloud(path: str, cloud: Cloud, colours: np.ndarray | None, labels: np.ndarray | None = None, only: np.ndarray | None = None) -> None:
+def write_cloud(
+    path: str,
+    cloud: Cloud,
+    colours: np.ndarray | None,
+    labels: np.ndarray | None = None,
+    only: np.ndarray | None = None,
+) -> None:
     """`colours` are (n, 3) up to WHITE and `labels` go to the field `shadow`; None keeps the file's.
 
     `only` picks some of the points.
@@ -107,7 +113,9 @@ def _write_las(path: str, cloud: Cloud, changes: _Changes, notes: list[str]) -> 
     laspy = require("laspy")
     source = cloud.sources[0]
     has_colour = colours is not None or bool(source.colour_fields)
-    header, targets = (_kept_header(cloud, has_colour), {}) if source.format == "las" else _new_header(cloud, has_colour)
+    header, targets = (
+        (_kept_header(cloud, has_colour), {}) if source.format == "las" else _new_header(cloud, has_colour)
+    )
     for name in flags:
         if targets.get(name, name) not in header.point_format.dimension_names:
             header.add_extra_dim(laspy.ExtraBytesParams(name, np.uint8, "0 sunlit, 1 shadow, 255 no data"))
@@ -145,7 +153,9 @@ def _write_las(path: str, cloud: Cloud, changes: _Changes, notes: list[str]) -> 
 def _place(record: Any, xyz: np.ndarray, cloud: Cloud) -> None:
     stored = np.rint((xyz - record.offsets) / record.scales)
     if not (np.abs(stored) <= _LARGEST_STORED).all():
-        raise InputError(f"{cloud.name}: some points have no position, or one that LAS cannot hold. Write .ply instead.")
+        raise InputError(
+            f"{cloud.name}: some points have no position, or one that LAS cannot hold. Write .ply instead."
+        )
     record["X"], record["Y"], record["Z"] = stored.T
 
 

@@ -38,6 +38,8 @@ class CloudSource:
     @property
     def colour_fields(self) -> list[str]:
         """Three names, or none."""
+        if self.format == "las":
+            return list(CHANNELS) if "red" in self.types else []
         names = [self.named(channel, f"diffuse_{channel}", channel[0]) for channel in CHANNELS]
         return [name for name in names if name] if all(names) else []
 

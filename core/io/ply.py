@@ -126,7 +126,9 @@ def _chunks(path: str, header: PlyHeader) -> Iterator[Chunk]:
             else:
                 records = np.frombuffer(file.read(count * header.dtype.itemsize), header.dtype)
             if len(records) < count:
-                raise InputError(f"{path}: it ends after {done + len(records)} of {header.count} points. Copy it again.")
+                raise InputError(
+                    f"{path}: it ends after {done + len(records)} of {header.count} points. Copy it again."
+                )
             yield Chunk(np.column_stack([records[axis] for axis in "xyz"]).astype(float), records)
 
 
