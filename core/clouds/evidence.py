@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .interfaces import Pairs, Survey
+from .neighbours import nearest
 from .points import CloudPoints, blueness, brightness, greenness, log_light, ramp, sample_of
 from .surfaces import Surfaces
 
@@ -13,7 +14,6 @@ _SAMPLE = 100_000
 _CLEAN_PEAK = 0.15  # scatter as a share of the step
 _SMOOTH_SPECTRUM = 0.3  # sun and sky differ little in greenness
 _LEAST_SUPPORT = 0.004  # squared steps per patch
-_AMPLE_SUPPORT = 2000.0  # squared steps; so many edges count however large the cloud
 _LEAST_CAST_SHARE = 0.005
 _LEAST_CAST_CONTRAST = math.log(1.3)
 _DIMMEST_SUNLIGHT = math.log(0.3)  # a camera exposes some of a sunlit scene brighter than this
@@ -53,13 +53,15 @@ class Evidence:
 
 
 def matches_cast(points: CloudPoints, cast: np.ndarray) -> bool:
-    """Whether the colours are darker where the cloud's own shadow falls."""
-    sample = sample_of(points.coloured(), _SAMPLE)
-    light, votes = log_light(points.colours[sample]), cast[sample]
-    shaded, lit = (brightness(light[side]) for side in (votes > 0.5, votes < -0.5))
-    if min(len(shaded), len(lit)) <= _LEAST_CAST_SHARE * len(sample):
+    """Whether the colours darken where the cloud's own shadow begins. Over a wider area, any dark lawn would do."""
+    coloured = points.coloured()
+    shaded, lit = (sample_of(coloured & side, _SAMPLE) for side in (cast > 0.9, cast < -0.9))
+    if min(len(shaded), len(lit)) <= _LEAST_CAST_SHARE * min(np.count_nonzero(coloured), _SAMPLE):
         return False
-    return bool(np.median(lit) - np.median(shaded) > _LEAST_CAST_CONTRAST)
+    shaded = shaded[:: len(shaded) // 5000 + 1]
+    distances, beside = (found[:, 0] for found in nearest(points.xyz[lit], points.xyz[shaded], 1))
+    steps = brightness(log_light(points.colours[lit[beside]]) - log_light(points.colours[shaded]))
+    return bool(np.median(steps[distances <= np.median(distances)]) > _LEAST_CAST_CONTRAST)
 
 
 def pair_weights(pairs: Pairs, cast: np.ndarray | None = None, sign: int = 1) -> np.ndarray:
@@ -73,10 +75,15 @@ def pair_weights(pairs: Pairs, cast: np.ndarray | None = None, sign: int = 1) ->
     return depth**2 * likely * np.exp(-doubt)
 
 
-def shows_sunlight(points: CloudPoints, survey: Survey, has_relief: bool) -> bool:
-    """Whether the interfaces alone prove shadows. Between materials, the darker is as often the warmer."""
+def shows_sunlight(points: CloudPoints, survey: Survey, has_relief: bool, is_whole: bool) -> bool:
+    """Whether the interfaces alone prove shadows. Between materials, the darker is as often the warmer.
+
+    It takes more without reflectance, and more in a cloud that `is_whole` enough to cast, yet explains none of them.
+    """
     bluer, warmer = (float(pair_weights(survey.pairs, sign=sign).sum()) for sign in (1, -1))
-    needed = min(_LEAST_SUPPORT * survey.patch_count, _AMPLE_SUPPORT) * (8 if points.reflectance is None else 1)
+    needed = (
+        _LEAST_SUPPORT * survey.patch_count * (8 if points.reflectance is None else 4 if is_whole and has_relief else 1)
+    )
     if bluer < max(needed, 2 * warmer, 5):
         return False
     # A dim cloud of bare ground has nothing that casts and nothing in the sun: its dark marks are passing vehicles.

@@ -79,7 +79,9 @@ def survey(points: CloudPoints, tile_points: int) -> Survey:
             # Zero is what scanners write for an echo too weak to measure.
             values = points.reflectance[members] / typical
             sums = np.column_stack([patches.mean(values), patches.mean(values > 0)])
-            total, known = weighted_mean(sums, indices[:, :3], np.tile(np.float32([2, 1, 1]), (len(sums), 1))).T
+            total, known = weighted_mean(
+                sums, indices[:, :3], np.tile(np.array([2, 1, 1], np.float32), (len(sums), 1))
+            ).T
             reflectance[known > 0] = np.log(np.maximum(total[known > 0] / known[known > 0], 1e-3))
         targets = (surfaces.normals, surfaces.flatness, surfaces.roughness, surfaces.reflectance)
         for target, values in zip(targets, (*shape, reflectance), strict=True):

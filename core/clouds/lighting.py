@@ -61,20 +61,28 @@ class Lighting:
         """
         own, model = _traits(lifted, surfaces), self.materials
         fixed = _affinity(own[:, 3:], model[:, 3:]) * self.shares
-        moved, trust = lifted, None
+        moved, trust = (start := lifted + self._haze(lifted)), None
         for _ in range(2):
             weights = _affinity(_traits(moved, surfaces)[:, :3], model[:, :3]) * fixed
             total = weights.sum(1, keepdims=True) + 1e-20
             trust = total / (total + _RARE) if trust is None else trust
             moved = weights @ self.colours / total
-        missed = (moved - lifted) * trust
+        missed = start - lifted + (moved - start) * trust
         # Walls are painted in any colour, so another wall says little about one.
         return missed * (1 - own[:, 3:4] * _LIKENESS[3])
+
+    def _haze(self, lifted: np.ndarray) -> np.ndarray:
+        """Plants reflect little blue, so in shade most of theirs is haze, and lifting turns them teal."""
+        plants = self.shares * ramp(greenness(self.colours), 0.15, 0.3)
+        if plants.sum() < _RARE:
+            return np.zeros_like(lifted)
+        surplus = np.maximum(blueness(lifted) - np.average(blueness(self.colours), weights=plants), 0)
+        return np.outer(surplus * ramp(greenness(lifted), 0.1, 0.3), np.array([0.3, 0, -0.7], np.float32))
 
 
 def fit_lighting(points: CloudPoints, survey: Survey, labels: np.ndarray, sun: np.ndarray | None) -> Lighting:
     """There must be coloured points of both labels."""
-    sun = np.float32([0, 0, 1] if sun is None else sun)
+    sun = np.array([0, 0, 1] if sun is None else sun, np.float32)
     coloured = points.coloured()
     lit, shaded = (sample_of(coloured & (labels == label), _SAMPLE) for label in (masks.SUNLIT, masks.SHADOW))
     pairs = survey.pairs.across(labels)
@@ -87,7 +95,8 @@ def fit_lighting(points: CloudPoints, survey: Survey, labels: np.ndarray, sun: n
     step = np.array([weighted_median(channel, weights) for channel in steps.T])
     in_sun, in_shade = (survey.surfaces.at(side) for side in ends)
     slant = max(float(np.median(_slant(in_sun, sun))), 0.05)
-    ratio = sun_to_sky_ratio(np.exp(step), 1, *(float(np.median(_ambient(s))) for s in (in_sun, in_shade)), slant)
+    lit_sky, shaded_sky = (float(np.median(_ambient(side))) for side in (in_sun, in_shade))
+    ratio = sun_to_sky_ratio(np.exp(step), 1, lit_sky, shaded_sky, slant)
     clear = lit[np.isinf(nearest(points.xyz[shaded], points.xyz[lit], 1, 3 * survey.patch_size)[0][:, 0])]
     models = clear if len(clear) > len(lit) / 4 else lit
     lighting = Lighting(np.maximum(ratio, 0.01), sun, *_materials(points, survey, models))
@@ -150,4 +159,4 @@ def _materials(points: CloudPoints, survey: Survey, lit: np.ndarray) -> tuple[np
     keys = (np.clip(np.rint(traits), -31, 31).astype(np.int64) + 32) @ 64 ** np.arange(traits.shape[1])
     _, first, of, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     cells, fullest = Patches(of, first, sizes), np.argsort(-sizes)[:_MATERIALS]
-    return cells.mean(traits)[fullest], cells.mean(light)[fullest], np.float32(sizes[fullest] / len(lit))
+    return cells.mean(traits)[fullest], cells.mean(light)[fullest], (sizes[fullest] / len(lit)).astype(np.float32)

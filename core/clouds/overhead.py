@@ -19,6 +19,8 @@ _MOST_CELLS = 2_000_000
 _FINEST_CELL = 0.25  # metres
 _ESTIMATE_CELLS = 400  # along a side
 _COVER = 1.5  # metres; what lies this far beneath other points is hidden from above
+_WIDEST_ROOF = 50.0  # metres
+_ROOF_VOTE = 2.5
 _WIDEST_GAP = 3  # cells
 
 
@@ -60,14 +62,25 @@ class Overhead:
         return rows * self.heights.shape[1] + columns
 
     def cast(self, points: CloudPoints, sun: Sun) -> np.ndarray:
-        """For each point, 1 in the cloud's own shadow, -1 in the sun, and nearer 0 at edges and beneath the top."""
+        """For each point, 1 in the cloud's own shadow, -1 or less in the sun, and nearer 0 at edges and beneath the top."""
         shadow = cast_shadow(self.heights, np.eye(2) * self.cell_size, sun)
-        votes = ndimage.uniform_filter(np.where(shadow, 1, -1).astype(np.float32), 3).reshape(-1)
+        votes = ndimage.uniform_filter(np.where(shadow, 1, -1).astype(np.float32), 3)
+        if points.reflectance is None:
+            # Nothing else tells a dark roof from shadow, and what the cloud lacks seldom shades a roof.
+            votes[self._roofs() & ~ndimage.maximum_filter(shadow, 3)] = -_ROOF_VOTE
+        votes = votes.reshape(-1)
         result = points.new(np.float16)
         for span in spans(len(result)):
             cells = self.cells(points.xyz[span])
             result[span] = votes[cells] * (points.xyz[span, 2] > self.heights.reshape(-1)[cells] - _COVER)
         return result
+
+    def _roofs(self) -> np.ndarray:
+        """Smooth cells that stand well above the lowest ground nearby."""
+        heights = np.nan_to_num(self.heights, nan=1e9)
+        ground = ndimage.grey_opening(heights, 2 * math.ceil(_WIDEST_ROOF / self.cell_size / 2) + 1)
+        is_bent = np.abs(ndimage.uniform_filter(heights, 3) - heights) > self.cell_size / 4
+        return (heights > ground + 2 * _COVER) & ~ndimage.maximum_filter(is_bent, 3)
 
     def estimate_sun(self, points: CloudPoints, latitude: float | None) -> SunEstimate:
         """The sun whose cast shadow best matches the colours, in the part with the most relief."""

@@ -98,7 +98,7 @@ def spans(count: int, size: int = 500_000) -> Iterator[slice]:
 
 
 def tiles(xyz: np.ndarray, chosen: np.ndarray, margin: float, size: int, activity: str) -> Iterator[Tile]:
-    """Halve the chosen points in plan until a tile owns at most `size`. Each also holds those within `margin` metres."""
+    """Halve the chosen points in plan until a tile owns at most `size`. It also holds those in `margin` metres."""
     members = np.flatnonzero(chosen).astype(np.int32)
     total, done = len(members), 0
     pending = [Tile(members, np.ones(total, bool))] if total else []

@@ -28,7 +28,7 @@ class _Anchors(NamedTuple):
 
     def around(self, xyz: np.ndarray, reflectance: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
         """For each point the colours of the nearest good anchors, and their trust as models for it."""
-        good = np.flatnonzero(self.trust >= min(0.07, self.trust.max()))
+        good = np.flatnonzero(self.trust >= min(0.02, self.trust.max()))
         distances, found = nearest(self.centres[good], xyz, _ANCHORS, reach)
         found = good[found]
         drift = np.nan_to_num(self.reflectance[found] - reflectance[:, None])
@@ -82,7 +82,7 @@ def _lift(
     indices = neighbours(xyz, _NEIGHBOURS, survey.reach)[1]
     level = brightness(light)
     smooth = weighted_mean(light, indices, _bell(((level[indices] - level[:, None]) / _TEXTURE) ** 2))
-    purity = np.minimum(to_edge / width, 1) ** 2 + 1e-4
+    purity = np.minimum(to_edge / width, 1) ** 4 + 1e-6
     patches = patches_of(xyz, 2 * survey.patch_size, shaded)
     anchors, shortfall = _anchors(
         patches, xyz, light + gains * shaded[:, None], purity, surfaces, shaded, lighting, survey
@@ -92,6 +92,7 @@ def _lift(
     band = np.flatnonzero(to_edge < width)
     closeness = ramp(to_edge[band], width, 1.2 * survey.spacing)
     targets, trust = anchors.around(xyz[band], surfaces.reflectance[band], 3 * width)
+    smooth[band] += (light - smooth)[band] * closeness[:, None] / 2
     lift[band] = _penumbra(smooth[band], gains[band], shaded[band], closeness, targets, trust)
     lift[shaded] -= lighting.excess((smooth + lift)[shaded], surfaces.at(shaded))[:, None]
     # A speck that outshines its surroundings caught some sun.
@@ -169,10 +170,11 @@ def _penumbra(
     misfit = (brightness(rest) / _TEXTURE) ** 2 + (blueness(rest) / 0.3) ** 2 + (greenness(rest) / 0.15) ** 2
     misfit += ((shares - labels[:, None]) / (0.1 + 0.6 * closeness[:, None])) ** 2
     weights = trust * _bell(misfit) * np.minimum(4 * closeness, 1)[:, None]
-    total = weights.sum(1) + 0.02
+    total = weights.sum(1) + 0.02 * trust.max(1) + 1e-6
     share = labels + (weights * (shares - labels[:, None])).sum(1) / total
     # Right on the edge a point mixes two lights, and must end up within the range of its surroundings.
-    lowest, highest = np.where(trust > 0, shares, np.inf).min(1), np.where(trust > 0, shares, 0).max(1)
+    sound = trust > trust.max(1, keepdims=True) / 4
+    lowest, highest = np.where(sound, shares, np.inf).min(1), np.where(sound, shares, 0).max(1)
     share += ramp(closeness, 0.8, 1) * (highest > 0) * (np.clip(share, np.minimum(lowest, highest), highest) - share)
     tint = np.matmul(weights[:, None], rest - brightness(rest)[..., None])[:, 0] / total[:, None]
     return gains * share[:, None] + tint * np.clip(4 * share * (1 - share), 0, 1)[:, None]

@@ -75,7 +75,7 @@ def read_cloud(paths: list[str], crs: str | None = None, height_unit: str | None
     labels = allocate((count,), np.uint8) if label_field else None
     origin, axes, brightest, times = None, np.eye(3), 0.0, []
     for span, (xyz, records) in chunks_of(sources, "Reading points"):
-        usable = np.isfinite(xyz).all(1) & _is_wanted(first, records)
+        usable = (np.abs(xyz) < 1e12).all(1) & _is_wanted(first, records)
         if origin is None and usable.any():
             origin = np.zeros(3) if "SHADELIFT_AXES" in first.notes else np.median(xyz[usable], 0)
             axes[:2, :2], axes[2, 2] = ground_axes(known, *origin[:2]), metres_per_height_unit(known, height_unit)

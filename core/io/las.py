@@ -23,6 +23,7 @@ _PROJECTED_KEY, _GEOGRAPHIC_KEY, _VERTICAL_KEY, _USER_DEFINED = 3072, 2048, 4096
 _VERTICAL_UNIT_KEY = 4099
 _VERTICAL_UNITS = {9001: ("metre", 1.0), 9002: ("foot", 0.3048), 9003: ("US survey foot", 1200 / 3937)}
 _GPS_EPOCH = datetime(1980, 1, 6, tzinfo=timezone.utc)
+_RECORD_HEAD, _EXTENDED_RECORD_HEAD = 54, 60  # bytes
 _WEEK = 604800
 _LEAP_MONTHS = ("2006-01", "2009-01", "2012-07", "2015-07", "2017-01")  # GPS was 13 s ahead of UTC before these
 
@@ -56,14 +57,32 @@ def las_reader(path: str) -> Iterator[Any]:
     laspy = require("laspy")
     require_file(path)
     try:
+        _check_layout(path)
         with laspy.open(path) as reader:
             if reader.header.are_points_compressed:
                 require("lazrs")
             yield reader
     except ShadeliftError:
         raise
-    except (laspy.LaspyException, ValueError, RuntimeError, EOFError, OSError, struct.error) as error:
+    except (laspy.LaspyException, ValueError, RuntimeError, EOFError, OSError, OverflowError, struct.error) as error:
         raise InputError(f"{path}: cannot read it as LAS or LAZ ({error}). Check that the file is whole.") from error
+
+
+def _check_layout(path: str) -> None:
+    """laspy believes the header's counts and lengths, and would allocate for them or read on past the end."""
+    with Path(path).open("rb") as file:
+        head, size = file.read(375), Path(path).stat().st_size
+        if head[:4] != b"LASF":
+            raise ValueError("it does not start with LASF")
+        start, count = struct.unpack_from("<II", head, 96)
+        if not count * _RECORD_HEAD <= start <= size:
+            raise ValueError("its header does not fit its size")
+        place, count = struct.unpack_from("<QI", head, 235) if head[25] >= 4 else (0, 0)
+        for _ in range(count):
+            file.seek(place + 20)
+            place += _EXTENDED_RECORD_HEAD + struct.unpack("<Q", file.read(8))[0]
+            if not start < place <= size:
+                raise ValueError("it ends within its last records")
 
 
 def open_las(path: str, crs: str | None = None) -> LasFile:

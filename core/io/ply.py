@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _NAMES = {
     "i1": "char", "u1": "uchar", "i2": "short", "u2": "ushort", "i4": "int", "u4": "uint", "f4": "float", "f8": "double"
 }  # fmt: skip
 _TYPES = {name: code for code, name in _NAMES.items()} | {np.dtype(code).name: code for code in [*_NAMES, "i8", "u8"]}
-_BYTE_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+_BYTE_ORDERS: dict[str, Any] = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 _LONGEST_HEADER = 1 << 20
 
 
@@ -40,7 +40,7 @@ def open_ply(path: str) -> CloudSource:
         header = _read_header(path)
     except (ValueError, LookupError) as error:
         raise InputError(f"{path}: cannot read it as a PLY cloud ({error}). Export it again.") from None
-    least = header.dtype.itemsize if header.encoding != "ascii" else 2 * len(header.dtype) - 1
+    least = header.dtype.itemsize if header.encoding != "ascii" else len(header.dtype.names or ())
     if Path(path).stat().st_size < header.start + header.count * least:
         raise InputError(f"{path}: it ends before the last of its {header.count} points. Copy it again.")
     notes = parse_notes([line.partition(" ")[2] for line in header.comments])

@@ -49,7 +49,7 @@ class Picture:
     def at(self, pixels: np.ndarray) -> np.ndarray:
         """The colours at (n, 2) pixel coordinates inside the image; zero where it has no data."""
         whole = self.image.grid.window
-        cells = np.minimum(pixels.astype(np.int32), np.int32([whole.width - 1, whole.height - 1]))
+        cells = np.minimum(pixels.astype(np.int32), np.array([whole.width - 1, whole.height - 1], np.int32))
         blocks = cells[:, 1] // _BLOCK * (whole.width // _BLOCK + 1) + cells[:, 0] // _BLOCK
         colours = np.zeros((len(cells), 3), np.uint16)
         for block in np.unique(blocks):

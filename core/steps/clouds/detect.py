@@ -25,10 +25,13 @@ from .scene import NO_SHADOWS, Scene, shadow_share
 
 _MaskOutput = Annotated[
     PathLike | None,
-    Output("Mask of the photograph", "For a single photograph: 0 sunlit, 1 shadow.", "raster", GEOTIFF, "mask"),
-]
-_MasksOutput = Annotated[
-    PathLike | None, Output("Masks of the photographs", "A folder, for NAME-mask.tif of each.", "folder", advanced=True)
+    Output(
+        "Mask of the photograph",
+        "0 sunlit, 1 shadow. The masks of further photographs go beside it, with -2, -3 and so on after its name.",
+        "raster",
+        GEOTIFF,
+        "mask",
+    ),
 ]
 _InterfacesOutput = Annotated[
     PathLike | None,
@@ -63,7 +66,6 @@ def detect_cloud_shadows(
     tile_points: TilePoints = TILE_POINTS,
     output: CloudOutput,
     output_mask: _MaskOutput = None,
-    output_masks: _MasksOutput = None,
     output_interfaces: _InterfacesOutput = None,
     output_picture: PictureOutput = None,
 ) -> CloudShadows:
@@ -74,29 +76,22 @@ def detect_cloud_shadows(
     for a point with no colour. A cloud without colours is coloured from the images.
     """
     options = SunOptions(time, time_zone, sun_azimuth, sun_elevation)
-    images = path_list(image)
-    if output_mask and len(images) > 1:
-        raise InputError("--output-mask is for a single photograph. For several, give a folder with --output-masks.")
-    if output_masks and len({Path(path).stem for path in images}) < len(images):
-        raise InputError("Two photographs have one name, so their masks would too. Rename one, or run each by itself.")
     with feedback.part(0, 0.1):
         loaded = read_cloud(path_list(cloud), crs, height_unit)
     with feedback.part(0.1, 0.25):
-        colouring = colouring_for(loaded, images, path_list(camera), bands, crs, tile_points)
-    if (output_mask or output_masks) and not colouring.photographs:
+        colouring = colouring_for(loaded, path_list(image), path_list(camera), bands, crs, tile_points)
+    if output_mask and not colouring.photographs:
         raise InputError("A mask needs a photograph: give --image and --camera. For an orthophoto, run detect-shadows.")
 
-    def write_masks(photograph: Photograph, shadow: np.ndarray) -> None:
-        if output_mask:
-            _write_mask(str(output_mask), photograph, shadow)
-        if output_masks:
-            name = f"{Path(photograph.picture.image.name).stem}-mask.tif"
-            _write_mask(str(Path(output_masks) / name), photograph, shadow)
+    def write_mask(number: int, shadow: np.ndarray) -> None:
+        first = Path(str(output_mask))
+        path = first.with_stem(f"{first.stem}-{number + 1}") if number else first
+        _write_mask(str(path), colouring.photographs[number], shadow)
 
     with feedback.part(0.25, 0.6):
         scene = Scene.of(loaded, colouring, options, tile_points)
     with feedback.part(0.6, 0.85):
-        labels = scene.labels(scene.evidence(), write_masks)
+        labels = scene.labels(scene.evidence(), write_mask if output_mask else None)
         label_unseen(scene, labels, options)
     if not (share := shadow_share(labels)):
         feedback.info(f"{NO_SHADOWS}: every coloured point is labelled sunlit.")

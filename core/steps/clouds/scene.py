@@ -17,13 +17,13 @@ from ...clouds.views import Viewpoint
 from ...io.cloud import Cloud
 from ..sun_source import SunOptions
 from .cloud_sun import CloudSun, is_single_scan, scan_sun, survey_sun
-from .colouring import Colouring, Photograph
+from .colouring import Colouring
 
 NO_SHADOWS = "No sun shadows were found"
 _MOST_PIXELS = 1_500_000  # a larger photograph is reduced for its graph cut
 
-# Receives a photograph and its shadows, which may be on a coarser grid.
-MaskReceiver = Callable[[Photograph, np.ndarray], None]
+# Receives the number of a photograph and its shadows, which may be on a coarser grid.
+MaskReceiver = Callable[[int, np.ndarray], None]
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class Scene:
 
     def evidence(self) -> Evidence | None:
         """None where there are no shadows."""
-        if self.light.cast is None and not shows_sunlight(self.points, self.survey, self.has_relief):
+        is_whole = not is_single_scan(self.cloud)
+        if self.light.cast is None and not shows_sunlight(self.points, self.survey, self.has_relief, is_whole):
             return None
         return learn(self.points, self.survey, self.light.cast)
 
@@ -64,10 +65,10 @@ class Scene:
             return cut_points(self.points, self.survey, evidence, sun, cast, scanner, self.tile_points)
         labels = self.points.new(np.uint8, fill=masks.NO_DATA)
         labels[self.points.coloured()] = masks.SUNLIT
-        for number, photograph in enumerate(feedback.track(photographs, "Labelling shadows")):
+        for number in feedback.track(range(len(photographs)), "Labelling shadows"):
             shadow = self._cut(number, evidence, labels) if evidence else np.zeros((1, 1), bool)
             if receive:
-                receive(photograph, shadow)
+                receive(number, shadow)
         return labels
 
     def shown(self) -> np.ndarray:
