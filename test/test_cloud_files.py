@@ -140,7 +140,7 @@ def test_compound_systems_give_metres(tmp_path, crs, plan, height):
 
 
 def test_geotiff_keys_give_the_unit_of_heights(tmp_path):
-    cloud = laspy.read(write_las(tmp_path / "in.las", XYZ[:2] + [[0, 0, 0], [0, 0, 100]], None, 1, "1.2", crs=None))
+    cloud = laspy.read(write_las(tmp_path / "in.las", XYZ[:2] + np.diag([0, 0, 100])[1:], None, 1, "1.2", crs=None))
     keys = [1, 1, 0, 3, 3072, 0, 1, 32632, 4096, 0, 1, 5703, 4099, 0, 1, 9002]
     cloud.vlrs.append(laspy.VLR("LASF_Projection", 34735, "", struct.pack("<16H", *keys)))
     cloud.write(tmp_path / "in.las")

@@ -84,7 +84,7 @@ def shows_sunlight(points: CloudPoints, survey: Survey, has_relief: bool, is_who
     needed = (
         _LEAST_SUPPORT * survey.patch_count * (8 if points.reflectance is None else 4 if is_whole and has_relief else 1)
     )
-    if bluer < max(needed, 2 * warmer, 5):
+    if bluer - warmer < max(needed, warmer / 2, 5):
         return False
     # A dim cloud of bare ground has nothing that casts and nothing in the sun: its dark marks are passing vehicles.
     levels = brightness(log_light(points.colours[sample_of(points.coloured(), _SAMPLE)]))

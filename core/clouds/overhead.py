@@ -62,7 +62,7 @@ class Overhead:
         return rows * self.heights.shape[1] + columns
 
     def cast(self, points: CloudPoints, sun: Sun) -> np.ndarray:
-        """For each point, 1 in the cloud's own shadow, -1 or less in the sun, and nearer 0 at edges and beneath the top."""
+        """For each point, 1 in the cloud's own shadow, -1 or less in the sun, and near 0 at edges and under cover."""
         shadow = cast_shadow(self.heights, np.eye(2) * self.cell_size, sun)
         votes = ndimage.uniform_filter(np.where(shadow, 1, -1).astype(np.float32), 3)
         if points.reflectance is None:
