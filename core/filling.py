@@ -1,4 +1,6 @@
-"""Filling the gaps in a grid."""
+"""Filling the gaps in a grid, and summing it into coarser ones."""
+
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage
@@ -17,7 +19,7 @@ def fill_smooth(values: np.ndarray) -> np.ndarray:
     gaps = np.isnan(values)
     if not gaps.any() or gaps.all():
         return values
-    padded = np.pad(values, [(0, size % 2) for size in values.shape], "edge")
+    padded = padded_to(values, 2, "edge")
     counts = block_sum((~np.isnan(padded)).astype(np.float32), 2)
     coarse = fill_smooth(block_sum(np.nan_to_num(padded), 2) / np.where(counts > 0, counts, np.nan))
     filled = np.where(gaps, coarse.repeat(2, 0).repeat(2, 1)[: len(values), : values.shape[1]], values)
@@ -28,5 +30,18 @@ def fill_smooth(values: np.ndarray) -> np.ndarray:
 
 def block_sum(values: np.ndarray, size: int) -> np.ndarray:
     """Sums over squares of `size` cells in the last two axes, whose lengths are multiples of it."""
-    rows = sum((values[..., offset::size, :] for offset in range(1, size)), values[..., ::size, :])
-    return sum((rows[..., offset::size] for offset in range(1, size)), rows[..., ::size])
+    if size == 1:
+        return values
+    rows = values[..., ::size, :] + values[..., 1::size, :]
+    for offset in range(2, size):
+        rows += values[..., offset::size, :]
+    sums = rows[..., ::size] + rows[..., 1::size]
+    for offset in range(2, size):
+        sums += rows[..., offset::size]
+    return sums
+
+
+def padded_to(values: np.ndarray, size: int, mode: Literal["constant", "edge"] = "constant") -> np.ndarray:
+    """With the last two axes lengthened, if need be, to multiples of `size`."""
+    padding = [(0, 0)] * (values.ndim - 2) + [(0, -length % size) for length in values.shape[-2:]]
+    return np.pad(values, padding, mode) if np.any(padding) else values

@@ -30,15 +30,24 @@ def cut_grid(log_odds: np.ndarray, across: np.ndarray, down: np.ndarray) -> np.n
     for one, other, weights in directions:
         links[one] += weights
         links[other] += weights
-    labels, in_doubt = log_odds > 0, np.abs(log_odds) < links
-    pull = np.where(in_doubt, 0, np.sign(log_odds))
-    odds = log_odds.copy()
-    nodes = np.cumsum(in_doubt, dtype=np.int32).reshape(in_doubt.shape) - 1
-    edges = []
-    for one, other, weights in directions:
-        odds[one] += pull[other] * weights
-        odds[other] += pull[one] * weights
-        both = in_doubt[one] & in_doubt[other]
-        edges.append((nodes[one][both], nodes[other][both], weights[both]))
-    labels[in_doubt] = minimum_cut(odds[in_doubt], *map(np.concatenate, zip(*edges, strict=True)))
+    labels, in_doubt = np.ascontiguousarray(log_odds > 0), np.abs(log_odds) < links
+    doubtful, (height, width) = np.flatnonzero(in_doubt), labels.shape
+    nodes = np.empty(labels.size, np.int32)
+    nodes[doubtful] = np.arange(len(doubtful))
+    odds, rows, edges = log_odds.take(doubtful), doubtful // width, []
+    columns = doubtful - rows * width
+    # By direction: the step to the neighbour, the nodes that have one, the links, and where each node's link lies.
+    for step, has_one, weights, link in (
+        (1, columns < width - 1, across, doubtful - rows),
+        (-1, columns > 0, across, doubtful - rows - 1),
+        (width, rows < height - 1, down, doubtful),
+        (-width, rows > 0, down, doubtful - width),
+    ):
+        own = np.flatnonzero(has_one)
+        neighbours, weight = doubtful[own] + step, weights.take(link[own])
+        is_node = in_doubt.take(neighbours)
+        odds[own] += np.where(labels.take(neighbours), weight, -weight) * ~is_node
+        if step > 0:
+            edges.append((own[is_node], nodes[neighbours[is_node]], weight[is_node]))
+    labels.ravel()[doubtful] = minimum_cut(odds, *map(np.concatenate, zip(*edges, strict=True)))
     return labels

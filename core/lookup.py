@@ -3,27 +3,42 @@
 import numpy as np
 
 
-def nearest(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Places outside take the border's value. Any leading axes of `values` are kept."""
+def places_of(flat: np.ndarray, width: int) -> np.ndarray:
+    """The places of flat positions in an array of that width."""
+    rows = flat.astype(np.int32) // np.int32(width)
+    return np.array([rows, flat - rows * width], np.float32)
+
+
+def nearest(values: np.ndarray, places: np.ndarray, cell: int = 1) -> np.ndarray:
+    """Places outside take the border's value. A value stands for a square of `cell` pixels; leading axes are kept."""
     height, width = values.shape[-2:]
     rows, columns = (
-        np.clip(p + 0.5, 0, size - 1).astype(np.intp) for p, size in zip(places, (height, width), strict=True)
+        _clamped(p, cell, 0, size - 1).astype(np.int32) for p, size in zip(places, (height, width), strict=True)
     )
-    return values.reshape(*values.shape[:-2], -1).take(rows * width + columns, -1)
+    return values.reshape(*values.shape[:-2], -1).take(rows * np.int32(width) + columns, -1, mode="clip")
 
 
 def bilinear(values: np.ndarray, places: np.ndarray, cell: int = 1) -> np.ndarray:
     """From (layers, rows, columns) values that each stand for a square of `cell` pixels."""
     height, width = values.shape[1:]
-    y, x = (np.clip((p + 0.5) / cell - 0.5, 0, size - 1) for p, size in zip(places, (height, width), strict=True))
-    top, left = np.floor(y), np.floor(x)
-    down, across = y - top, x - left
-    first = top.astype(np.intp) * width + left.astype(np.intp)
+    down, across = (_clamped(p, cell, 0.5, size - 1) for p, size in zip(places, (height, width), strict=True))
+    top, left = np.floor(down), np.floor(across)
+    down -= top
+    across -= left
+    first = (top.astype(np.int32) * np.int32(width) + left.astype(np.int32)).astype(np.intp)
     flat = values.reshape(len(values), -1)
     a, b, c, d = (flat.take(first + offset, 1, mode="clip") for offset in (0, 1, width, width + 1))
-    a += (b - a) * across
-    c += (d - c) * across
-    return a + (c - a) * down
+    for start, end, share in ((a, b, across), (c, d, across), (a, c, down)):
+        end -= start
+        end *= share
+        start += end
+    return a
+
+
+def _clamped(pixels: np.ndarray, cell: int, shift: float, last: int) -> np.ndarray:
+    cells = np.multiply(pixels, 1 / cell, dtype=np.float32)
+    cells += np.float32(0.5 / cell - shift)
+    return np.minimum(np.maximum(cells, 0, out=cells), last, out=cells)
 
 
 def along(normals: np.ndarray) -> np.ndarray:

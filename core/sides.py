@@ -1,10 +1,11 @@
 """The two sides of a mask's edge: how far a pixel is from it, and what colour each side has nearby."""
 
-import numpy as np
-from scipy import ndimage
+from collections.abc import Sequence
 
-from .filling import block_sum
-from .lookup import bilinear
+import numpy as np
+
+from .filling import block_sum, padded_to
+from .lookup import nearest, places_of
 
 _HALF_LIGHT = 0.55  # of the step in an image's values, which the tone curve lifts
 _CLEAR_STEP = 1.25
@@ -30,31 +31,39 @@ def steps_from(area: np.ndarray, most: int) -> np.ndarray:
     return steps
 
 
-def side_colours(
-    values: np.ndarray, steps: np.ndarray, width: int, places: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A side's mean of (bands, rows, columns) values near each place, and the share that came from beyond `width`.
+def core_weights(steps: np.ndarray, width: int) -> np.ndarray:
+    """1 beyond `width` steps from the edge. Nearer pixels count only for want of others."""
+    weights = steps * np.float32(1 / (width + 1))
+    for _ in range(3):
+        weights *= weights
+    return weights
 
-    `steps` is 0 off that side and counts up to `width` + 1 within it. Nearer pixels count only for want of others.
-    """
-    cell = 2 if width < 4 else 4
-    padding = [(0, -size % cell) for size in steps.shape]
-    if any(after for _, after in padding):
-        values, steps = np.pad(values, [(0, 0), *padding]), np.pad(steps, padding)
-    weights = ((np.arange(width + 2, dtype=np.float32) / (width + 1)) ** 8).take(steps)
-    layers = [*(band * weights for band in values), weights, (steps > width).astype(np.float32)]
-    sums = np.stack([block_sum(layer, cell) for layer in layers])
-    found = bilinear(tent_sums(sums, (2 * width + 1) // cell), places, cell)
-    total = np.maximum(found[-2], 1e-12)
-    return found[:-2] / total, found[-1] / total
+
+def side_cell(width: int) -> int:
+    """Pixels along the cells of `side_colours`."""
+    return 2 if width < 3 else 4
+
+
+def side_colours(layers: Sequence[np.ndarray], steps: np.ndarray, width: int) -> np.ndarray:
+    """By cell, each layer's mean over one side nearby. `steps` is 0 off that side, and up to `width` + 1 within it."""
+    cell, weights = side_cell(width), core_weights(steps, width)
+    sums = np.stack([block_sum(padded_to(layer, cell), cell) for layer in (*(v * weights for v in layers), weights)])
+    sums = tent_sums(sums, max((2 * width + 2) // cell - 1, 1))
+    return sums[:-1] / np.maximum(sums[-1], 1e-12)
 
 
 def tent_sums(layers: np.ndarray, reach: int) -> np.ndarray:
     """Sums over the last two axes, with weights that fall from 1 to nothing just beyond `reach` cells."""
-    weights = 1 - np.abs(np.arange(-reach, reach + 1)) / (reach + 1)
-    for axis in (-2, -1):
-        layers = ndimage.correlate1d(layers, weights, axis, mode="constant")
-    return layers
+    sums = np.pad(layers, [(0, 0)] * (layers.ndim - 2) + [(reach, reach)] * 2)
+    # Twice a running sum, down and then across; scipy's filters take several times as long.
+    for after in (1, 1, 0, 0):
+        length = sums.shape[-1 - after] - reach
+        first, second, *others = (sums[(..., slice(i, i + length), *[slice(None)] * after)] for i in range(reach + 1))
+        sums = first + second
+        for other in others:
+            sums += other
+    sums /= (reach + 1) ** 2
+    return sums
 
 
 def snapped(brightness: np.ndarray, shadow: np.ndarray, valid: np.ndarray, width: int) -> np.ndarray:
@@ -62,10 +71,10 @@ def snapped(brightness: np.ndarray, shadow: np.ndarray, valid: np.ndarray, width
     lit = valid & ~shadow
     depth, clearance = steps_from(lit, width + 1) * shadow, steps_from(shadow, width + 1) * lit
     near = np.flatnonzero(valid & (depth + clearance <= width))
-    places = np.array(np.divmod(near, shadow.shape[1]), np.float32)
-    (dark, _), (bright, _) = (side_colours(brightness[None], steps, width, places) for steps in (depth, clearance))
-    clear = (bright > _CLEAR_STEP * dark)[0]
-    darker = (brightness.ravel()[near] < dark + _HALF_LIGHT * (bright - dark))[0]
+    sides = np.concatenate([side_colours([brightness], steps, width) for steps in (depth, clearance)])
+    dark, bright = nearest(sides, places_of(near, shadow.shape[1]), side_cell(width))
+    clear = (bright > _CLEAR_STEP * dark) & (dark > 0)
+    darker = brightness.ravel()[near] < dark + _HALF_LIGHT * (bright - dark)
     moved = shadow.copy()
     moved.ravel()[near[clear]] = darker[clear]
     # A dark speck beside the edge is texture, unless it joins the shadow; and likewise a bright one.

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from . import feedback
 from .casting import cast_shadow
-from .filling import block_sum, fill_nearest
+from .filling import block_sum, fill_nearest, padded_to
 from .sun import Sun
 
 LEAST_CONFIDENCE = 0.3
@@ -96,5 +96,4 @@ def _correlator(darkness: np.ndarray, heights: np.ndarray, pixel_axes: np.ndarra
 
 
 def _shrunk(values: np.ndarray, factor: int) -> np.ndarray:
-    padding = [(0, -size % factor) for size in values.shape]
-    return block_sum(np.pad(values, padding, "edge"), factor) / np.float32(factor**2)
+    return block_sum(padded_to(values, factor, "edge"), factor) / np.float32(factor**2)

@@ -51,10 +51,13 @@ def test_a_wide_lake_is_not_shadow_even_in_the_colour_of_one(tmp_path):
     assert f_score(mask[:, :240], shadow) > 0.95
 
 
-@pytest.mark.parametrize("scene", ["yard", "flat", "noise", "slope"])
+@pytest.mark.parametrize("scene", ["yard", "flat", "noise", "slope", "pond", "roof", "wood"])
 def test_an_image_without_shadows_comes_back_unchanged(tmp_path, scene):
     image = {
         "yard": yard()[1],
+        "pond": painted(yard()[1], np.s_[20:60, 20:70], (35, 62, 85)),
+        "roof": painted(yard()[1], np.s_[20:60, 20:70], (62, 60, 56)),
+        "wood": painted(yard()[1], np.s_[20:60, 20:70], (35, 66, 30)),
         "flat": np.full((3, 80, 80), 90),
         "noise": np.random.default_rng(0).normal(120, 15, (3, 120, 120)),
         "slope": np.broadcast_to(np.linspace(40, 220, 200), (3, 90, 200)),

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..lookup import bilinear
+from ..filling import padded_to
+from ..lookup import bilinear, places_of
 from ..sides import steps_from
 from .cells import Cells, cell_size
 from .gain_field import local_log_gain
@@ -26,28 +27,57 @@ def lift_shadows(
     The arrays start on the lattice of cells that all tiles share, and reach `margin` beyond `wanted`.
     """
     cell, width = cell_size(light), light.penumbra
-    padding = [(0, -size % cell) for size in shadow.shape]
-    scaled, shadow, lit = np.pad(scaled, [(0, 0), *padding]), np.pad(shadow, padding), np.pad(lit, padding)
+    scaled, shadow, lit = (padded_to(values, cell) for values in (scaled, shadow, lit))
     depth, clearance = steps_from(lit, width + 1) * shadow, steps_from(shadow, width + 1) * lit
     pairs = find_pairs(scaled, shadow, lit, light.reach, heights)
     cells = Cells(light, pairs, scaled, depth, clearance)
-    field, sure = restrained(light, pairs, cells, local_log_gain(light, pairs, cells))
+    field, share = restrained(light, pairs, cells, local_log_gain(light, pairs, cells))
+    # What follows needs only a narrow margin.
+    reach = -(-(4 * width + 8) // cell) * cell
+    corner = np.array([[max(part.start - reach, 0) // cell * cell] for part in wanted])
+    near = tuple(
+        slice(start, -(-(part.stop + reach) // cell) * cell) for start, part in zip(corner[:, 0], wanted, strict=True)
+    )
     changes = np.zeros_like(shadow)
     changes[wanted] = (shadow | (lit & (clearance <= width)))[wanted]
-    changed = np.flatnonzero(changes)
-    places = np.array(np.divmod(changed, shadow.shape[1]), np.float32)
-    found = bilinear(np.concatenate([np.exp(field), sure[None]]), places, cell)
-    local = found[:-1]
-    local = np.concatenate([local, local.mean(0, keepdims=True).repeat(len(scaled) - light.guides, 0)])
-    seen = scaled.reshape(len(scaled), -1)[:, changed]
-    lifted = np.where(shadow.ravel()[changed], light.lifted(denoised(light, scaled, shadow, changed)) * local, seen)
-    distance = (depth + clearance).ravel()[changed]
-    edge = np.flatnonzero(distance <= width)
-    blend = np.clip((width + 1 - distance[edge]) / np.float32(0.25 + width / 2), 0, 1)
-    mixed = lift_penumbra(light, scaled, depth, clearance, places[:, edge], local[:, edge])
-    lifted[:, edge] += blend * (mixed - lifted[:, edge])
-    change = (_rolled_off(lifted, seen, light) - seen) * found[-1]
-    return places.astype(np.intp), change * (light.tones.white - light.tones.black).astype(np.float32)[:, None]
+    changed = np.flatnonzero(changes[near])
+    places = places_of(changed, changes[near].shape[1])
+    found = bilinear(np.concatenate([np.exp(field), share[None]]), places + corner.astype(np.float32), cell)
+    scaled, depth, clearance = (np.ascontiguousarray(values[(..., *near)]) for values in (scaled, depth, clearance))
+    change = _change(light, scaled, depth, clearance, changed, places, found[:-1])
+    change *= found[-1]
+    change *= (light.tones.white - light.tones.black).astype(np.float32)[:, None]
+    return places.astype(np.intp) + corner, change
+
+
+def _change(
+    light: Light,
+    scaled: np.ndarray,
+    depth: np.ndarray,
+    clearance: np.ndarray,
+    changed: np.ndarray,
+    places: np.ndarray,
+    local: np.ndarray,
+) -> np.ndarray:
+    """By how much the pixels at `places`, whose flat positions are `changed`, rise under the further gain `local`."""
+    if len(scaled) > light.guides:
+        local = np.concatenate([local, local.mean(0, keepdims=True).repeat(len(scaled) - light.guides, 0)])
+    seen, inwards = scaled.reshape(len(scaled), -1).take(changed, 1), depth.take(changed)
+    lifted, inside = seen.copy(), np.flatnonzero(inwards)
+    shaded = denoised(light, scaled, depth > 0, changed[inside], places.take(inside, 1))
+    _put(lifted, inside, light.lifted(shaded) * local.take(inside, 1))
+    distance = inwards + clearance.take(changed)
+    edge = np.flatnonzero(distance <= light.penumbra)
+    blend = np.minimum((light.penumbra + 1 - distance[edge]) / np.float32(0.25 + light.penumbra / 2), 1)
+    mixed = lift_penumbra(light, scaled, depth, clearance, places.take(edge, 1), local.take(edge, 1))
+    _put(lifted, edge, mixed * blend + lifted.take(edge, 1) * (1 - blend))
+    return _rolled_off(lifted, seen, light) - seen
+
+
+def _put(bands: np.ndarray, where: np.ndarray, values: np.ndarray) -> None:
+    # Band by band is several times quicker than one assignment to all.
+    for band, row in zip(bands, values, strict=True):
+        band[where] = row
 
 
 def _rolled_off(lifted: np.ndarray, seen: np.ndarray, light: Light) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..filling import block_sum
-from ..sides import tent_sums
+from ..sides import core_weights, tent_sums
 from .light import Light, logs
 from .pairs import Pairs
 
@@ -31,8 +31,7 @@ class Cells:
     ) -> None:
         self.size = cell_size(light)
         layers = [*scaled[: light.guides], np.square(scaled[light.visible].mean(0))]
-        # The penumbra counts only where there is no umbra.
-        weights = ((np.arange(light.penumbra + 2, dtype=np.float32) / (light.penumbra + 1)) ** 8).take(depth)
+        weights = core_weights(depth, light.penumbra)
         shaded, sunlit = (
             self._shares(layers, side) for side in (weights, (clearance > light.penumbra // 2).astype(np.float32))
         )

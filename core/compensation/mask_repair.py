@@ -26,8 +26,10 @@ class MaskRepair:
 
     def apply(self, scaled: np.ndarray, shadow: np.ndarray, valid: np.ndarray) -> np.ndarray:
         scaled = scaled[: self.visible]
-        wrong = np.zeros_like(shadow)
-        wrong[shadow] = self.sunlit_colours[bins_of(colour_axes(self.tones.logs(scaled[:, shadow])))]
+        wrong = np.zeros(shadow.shape, bool)
+        inside = np.flatnonzero(shadow)
+        colours = self.tones.logs(scaled.reshape(len(scaled), -1).take(inside, 1))
+        wrong.ravel()[inside] = self.sunlit_colours.take(bins_of(colour_axes(colours)))
         # Lines and specks of such a colour are road markings and the like, in real shade.
         wrong = ~grown(grown(~wrong & shadow))
         wrong = grown(grown(wrong & shadow))

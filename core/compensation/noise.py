@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..filling import block_sum
-from ..lookup import bilinear
+from ..lookup import nearest
 from ..sides import tent_sums
 from .light import Light
 
@@ -11,13 +11,15 @@ _NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _CELL = 2  # pixels
 
 
-def denoised(light: Light, scaled: np.ndarray, shadow: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The colours at the flat positions `chosen`, with detail that is as faint as noise turned down.
+def denoised(
+    light: Light, scaled: np.ndarray, shadow: np.ndarray, chosen: np.ndarray, places: np.ndarray
+) -> np.ndarray:
+    """The colours at `places`, whose flat positions are `chosen`, with detail as faint as noise turned down.
 
     Detail of brightness is turned down so that it grows by the root of the gain, and detail of hue so that it does
     not grow. Stronger detail is texture, and stays.
     """
-    seen = scaled.reshape(len(scaled), -1)[:, chosen]
+    seen = scaled.reshape(len(scaled), -1).take(chosen, 1)
     if not light.noise:
         return seen
     visible, columns = light.visible, shadow.shape[1]
@@ -33,8 +35,8 @@ def denoised(light: Light, scaled: np.ndarray, shadow: np.ndarray, chosen: np.nd
     smoothed = seen + pull / weights * np.float32(1 - gain**-0.5)
     inside = shadow.astype(np.float32)
     sums = np.stack([*(block_sum(band * inside, _CELL) for band in scaled[visible]), block_sum(inside, _CELL)])
-    near = bilinear(tent_sums(sums, light.penumbra), np.array(np.divmod(chosen, columns), np.float32), _CELL)
-    near = near[:-1] / np.maximum(near[-1], 1e-6)
+    sums = tent_sums(sums, min(light.penumbra, 3))
+    near = nearest(sums[:-1] / np.maximum(sums[-1], 1e-6), places, _CELL)
     smoothed *= 1 - np.float32(1 - light.texture_share) * np.maximum(1 - near.mean(0) / np.maximum(own, 1e-6), 0)
     if light.guides < 3:
         return smoothed

@@ -37,8 +37,16 @@ def edge_points(shadow: np.ndarray, lit: np.ndarray, every: int = 1) -> np.ndarr
 
 def normals_at(shadow: np.ndarray, places: np.ndarray, radius: float) -> np.ndarray:
     """Unit vectors away from the shadow that lies within `radius` pixels."""
-    away = -_RING @ nearest(shadow, places[:, None] + radius * _RING[..., None]).astype(np.float32)
-    return away / np.maximum(np.hypot(*away), 1e-3)
+    ring = np.rint(radius * _RING).astype(np.intp)
+    rim = int(ring.max()) + 1
+    padded = np.pad(shadow, rim, "edge")
+    centres = (places[0] + 0.5).astype(np.intp) * padded.shape[1] + (places[1] + 0.5).astype(np.intp)
+    away = np.zeros((2, len(centres)), np.int16)
+    for rows, columns in ring.T:
+        is_shaded = padded.ravel()[(rows + rim) * padded.shape[1] + columns + rim :].take(centres)
+        away -= np.array([[rows], [columns]], np.int16) * is_shaded
+    normals = away.astype(np.float32)
+    return normals / np.maximum(np.sqrt((normals * normals).sum(0)), 1e-3)
 
 
 def find_pairs(

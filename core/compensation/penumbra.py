@@ -1,10 +1,9 @@
 """The pixels along a shadow's edge, which are a mix of its two sides."""
 
 import numpy as np
-from scipy import special
 
 from ..lookup import along, bilinear, nearest
-from ..sides import side_colours
+from ..sides import side_cell, side_colours
 from .light import Light
 from .pairs import normals_at
 
@@ -17,26 +16,33 @@ def lift_penumbra(
     `depth` and `clearance` count pixels from the edge into shadow and into sunlight.
     """
     visible, brightness = light.visible, scaled[light.visible].mean(0)
-    seen, own = nearest(scaled, places), nearest(brightness, places)
-    inwards = nearest(depth, places).astype(np.float32)
-    outwards = np.where(inwards > 0, 0.5 - inwards, nearest(clearance, places) - np.float32(0.5))
+    flat = places[0].astype(np.intp) * depth.shape[1] + places[1].astype(np.intp)
+    seen, own, inwards = scaled.reshape(len(scaled), -1).take(flat, 1), brightness.take(flat), depth.take(flat)
+    outwards = (clearance.take(flat) - inwards.astype(np.float32)) + ((inwards > 0) - np.float32(0.5))
     normals = normals_at(depth > 0, places, light.reach)
-    layers = np.concatenate([scaled, brightness[None] ** 2])
-    (shaded, umbra), (lit, _) = (side_colours(layers, steps, light.penumbra, places) for steps in (depth, clearance))
-    spread = np.add(*(np.sqrt(np.maximum(side[-1] - side[visible].mean(0) ** 2, 0)) for side in (shaded, lit)))
-    shaded, lit = shaded[:-1], lit[:-1]
+    layers = [*scaled, brightness * brightness]
+    dark, bright = (
+        side_colours([*layers, depth > light.penumbra], depth, light.penumbra),
+        side_colours(layers, clearance, light.penumbra),
+    )
+    bands, cell = len(scaled), side_cell(light.penumbra)
+    spreads = (np.sqrt(np.maximum(side[bands] - side[visible].mean(0) ** 2, 0)) for side in (dark, bright))
+    spread, umbra = nearest(np.stack([np.add(*spreads), dark[-1]]), places, cell)
+    shaded, lit = np.split(bilinear(np.concatenate([dark[:bands], bright[:bands]]), places, cell), 2)
     evenness = _fading(spread, 0.3 * _step(shaded, lit, visible))
     # Where a kerb or a joint crosses the edge, the sides straight across tell more than their averages.
+    uneven = np.flatnonzero(evenness < 0.95)
     for side, steps, way in ((shaded, depth, -1), (lit, clearance, 1)):
-        across = places + normals * (way * light.reach - outwards)
-        side += (1 - evenness) * (nearest(steps, across) >= light.penumbra) * (nearest(scaled, across) - side)
+        across = places[:, uneven] + normals[:, uneven] * (way * light.reach - outwards[uneven])
+        weight = (1 - evenness[uneven]) * (nearest(steps, across) >= light.penumbra)
+        side[:, uneven] += weight * (nearest(scaled, across) - side[:, uneven])
     step = _step(shaded, lit, visible)
     lifted = light.lifted(shaded) * local
     # A thin shadow has no umbra to measure; it is taken to lie on the surface around it.
     lifted += (1 - umbra) * np.minimum(np.maximum(lit, shaded) - lifted, 0)
     # The image tells the share of sunlight, unless the two sides are too alike; then the mask has to.
     shown = (own - shaded[visible].mean(0)) / step
-    drawn = special.expit(outwards * (5 / light.penumbra))
+    drawn = 1 / (1 + np.exp(outwards * np.float32(-5 / light.penumbra)))
     share = drawn + _fading(0.2 * (lifted - shaded)[visible].mean(0), step) * (np.clip(shown, 0, 1) - drawn)
     as_mixture = seen + (1 - share) * (lifted - shaded)
     # On one surface, whatever runs along the edge is the edge's own: a sharpening halo, or a coloured fringe.

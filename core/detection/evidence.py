@@ -8,7 +8,7 @@ from ..colour_table import bins_of
 from ..statistics import otsu_thresholds
 from ..tones import Tones, colour_axes
 from .edges import SHARP_REACH, find_edges
-from .look_alikes import look_alike_odds
+from .look_alikes import look_alike_odds, proof_of_sun
 from .prior import Lesson, learn_from_prediction, prediction_levels
 
 _LEAST_SEPARATION = np.log(1.35)  # under a weaker sun than this, a shadow is no darker than ordinary texture
@@ -34,8 +34,8 @@ class Evidence:
         index = self.tones.index(logs)
         odds = self.ramp(index if water is None else index - water)
         if self.by_colour is not None:
-            dark = odds > -_SUREST / 2
-            odds[dark] += self.by_colour[bins_of(colour_axes(logs[:3, dark]))]
+            dark = np.flatnonzero(odds > -_SUREST / 2)
+            odds.ravel()[dark] += self.by_colour.take(bins_of(colour_axes(logs[:3].reshape(3, -1).take(dark, 1))))
         if prediction is None or self.lesson is None:
             return odds
         taught = self.ramp(index) + self.lesson.log_odds(bins_of(colour_axes(logs[:3])), prediction_levels(prediction))
@@ -75,7 +75,10 @@ def _from_image(tones: Tones, scaled: np.ndarray, logs: np.ndarray, valid: np.nd
         separation = values[dark].mean() - values[lit].mean()
         crossing = edges.weights * (tones.index(edges.dark) > threshold) * (tones.index(edges.bright) < threshold)
         if separation > _LEAST_SEPARATION and crossing.sum() > _LEAST_EDGE:
-            table = look_alike_odds(logs, valid & (index > threshold), edges._replace(weights=crossing))
+            area, outline = valid & (index > threshold), edges._replace(weights=crossing)
+            if (proof := proof_of_sun(area, outline)) is None:
+                return None
+            table = look_alike_odds(logs, area, outline, proof)
             return Evidence(tones, threshold, 2 * _SUREST / separation, table, edges.reach / SHARP_REACH)
     return None
 

@@ -1,9 +1,8 @@
 """From each pixel's odds to a mask whose edges follow the image's."""
 
 import numpy as np
-from scipy import ndimage
 
-from ..filling import block_sum
+from ..filling import block_sum, padded_to
 from ..graph_cut import cut_grid
 from ..sides import grown, snapped
 from .evidence import Evidence
@@ -11,7 +10,7 @@ from .evidence import Evidence
 MARGIN = 32  # pixels around a tile, beyond which a label no longer sways those inside
 _SMOOTHNESS = 4.0  # log odds that a pixel of outline costs where the image shows no edge
 _FAINT_EDGE = 0.04  # of white; an outline along such a step costs half as much
-_SURE = 3.5  # log odds
+_LIKELY, _SURE = 1.0, 3.5  # log odds
 _FIXED = 100.0
 _FLAT = 1.1  # brightest over darkest, where there is no edge
 
@@ -30,8 +29,8 @@ def label_shadows(
     if prediction is None:
         odds[_joined_to_sunlight(odds, brightness, evidence.blur)] = -_SURE
     # Only what is in doubt, or beside something in doubt, goes into the cut.
-    odds[~grown(odds < _SURE)] = _FIXED
-    odds[~grown(odds > -_SURE) | ~valid] = -_FIXED
+    odds[_is_settled(odds)] = _FIXED
+    odds[_is_settled(-odds) | ~valid] = -_FIXED
     links = []
     for one, other in ((np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:])):
         contrast = (brightness[one] - brightness[other]) * np.float32(evidence.blur / _FAINT_EDGE)
@@ -40,12 +39,25 @@ def label_shadows(
     return snapped(brightness, cut_grid(odds, *links), valid, round(3 * evidence.blur) - 2)
 
 
+def _is_settled(odds: np.ndarray) -> np.ndarray:
+    """Sure along with its neighbours, or likely along with all that is within three pixels."""
+    return ~(grown(odds < _SURE) & grown(grown(grown(odds < _LIKELY))))
+
+
 def _joined_to_sunlight(odds: np.ndarray, brightness: np.ndarray, blur: float) -> np.ndarray:
     """Doubtful pixels that no edge parts from sunlit ones: a dark lawn that only just crosses the threshold."""
     cell = 2 if blur < 1.5 else 4
-    padding = [(0, -size % cell) for size in odds.shape]
-    mean_odds, level = (block_sum(np.pad(values, padding, "edge"), cell) / cell**2 for values in (odds, brightness))
-    is_flat = ndimage.maximum_filter(level, 3) < _FLAT * ndimage.minimum_filter(level, 3)
+    mean_odds, level = (block_sum(padded_to(values, cell, "edge"), cell) / cell**2 for values in (odds, brightness))
+    is_flat = _around(np.maximum, level) < _FLAT * _around(np.minimum, level)
     passable = is_flat & (mean_odds < _SURE)
-    joined = ndimage.binary_dilation(is_flat & (mean_odds < -1), iterations=MARGIN // cell, mask=passable)
+    joined = is_flat & (mean_odds < -1)
+    for _ in range(MARGIN // cell):
+        joined = grown(joined, False) & passable
     return (joined & (mean_odds > -_SURE)).repeat(cell, 0).repeat(cell, 1)[: len(odds), : odds.shape[1]]
+
+
+def _around(extreme: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """The extreme of each 3 x 3 neighbourhood."""
+    values = np.pad(values, 1, "edge")
+    rows = extreme(extreme(values[:-2], values[2:]), values[1:-1])
+    return extreme(extreme(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1])

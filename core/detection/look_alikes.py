@@ -15,19 +15,34 @@ from ..tones import colour_axes, like_sunlight
 from .edges import Edges
 
 _SAME_LIGHT = np.array([0.2, 0.09, 0.05])  # how far the steps across shadow edges scatter, by colour axis
+_LEAST_SUNLIKE = 0.1  # of all the dark patches' outline
+_LEAST_WARMING = 0.02
+_MANY_PATCHES = 15
 _PROVEN_SHARE = 0.12  # of a patch's outline
 _EVEN = np.array([0.12, 0.05, 0.04])  # changes within a patch, over the width of an edge
 _FEWEST_VOTES = 2000
 _STRONGEST = 12.0  # log odds
 
 
-def look_alike_odds(logs: np.ndarray, dark: np.ndarray, edges: Edges) -> np.ndarray | None:
+def proof_of_sun(dark: np.ndarray, edges: Edges) -> np.ndarray | None:
+    """The pixels of each edge that show the step from skylight to sunlight; None if the image has no such step."""
+    steps = colour_axes(edges.bright - edges.dark)[:3]
+    weights = edges.weights * like_sunlight(steps)
+    step = mode(steps, weights, _SAME_LIGHT)
+    proof = edges.weights * closeness(steps - step[:, None], 1.5 * _SAME_LIGHT)
+    if proof @ (steps[1:2] > -_LEAST_WARMING).all(0) < _LEAST_SUNLIKE * edges.weights.sum():
+        return None
+    # Colour balancing can give all of a town's shadows an odd hue, but a few such patches are roofs or ponds.
+    is_grey = len(step) > 1 and step[1] < _LEAST_WARMING and np.ptp(colour_axes(edges.bright)[1]) > 0
+    is_odd = is_grey or proof @ like_sunlight(steps) < _LEAST_SUNLIKE * edges.weights.sum()
+    areas = np.bincount(ndimage.label(dark)[0].ravel())[1:] if is_odd else None
+    return None if areas is not None and np.sum(areas > 4 * edges.reach**2) < _MANY_PATCHES else proof
+
+
+def look_alike_odds(logs: np.ndarray, dark: np.ndarray, edges: Edges, proof: np.ndarray) -> np.ndarray | None:
     """By colour bin, the log odds against shadow. `edges` are those between `dark` and the rest."""
     if len(logs) == 1:
         return None
-    steps = colour_axes(edges.bright - edges.dark)[:3]
-    step = mode(steps, edges.weights * like_sunlight(steps), _SAME_LIGHT)
-    proof = edges.weights * closeness(steps - step[:, None], 1.5 * _SAME_LIGHT)
     stride = round(edges.reach / 1.5)
     axes = ndimage.uniform_filter(colour_axes(logs[:3]), (0, stride + 1 | 1, stride + 1 | 1))[:, ::stride, ::stride]
     patches, count = _patches(axes, dark[::stride, ::stride])
