@@ -60,7 +60,7 @@ def main() -> None:
         if arguments.tiles:
             run_chain(arguments.tiles, arguments.footprints, Path(name))
         else:
-            for side in (1, 2, 4, 6):
+            for side in (1, 2, 4):
                 run_chain(generated_tiles(side, Path(name)), None, Path(name))
 
 

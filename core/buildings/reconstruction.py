@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import feedback
 from .model import face_planes
-from .points import point_spacing, thinned
+from .points import PointIndex, point_spacing, thinned
 from .roof_partition import PRECISION, divided
 from .roof_planes import find_planes
 from .shapes import Rings, Shape, as_array, polygon_parts, shapely
@@ -56,24 +56,28 @@ def fit_error(solids: list[Shape], points: np.ndarray) -> float:
     """The root mean square distance from each point to the nearest roof or wall."""
     faces = polygon_parts(as_array(solids))[0]
     normals, centres = face_planes(Rings.of(faces))
-    nearest = np.full(len(points), np.inf)
-    # Large faces first: most points then need not be compared with the rest.
-    for index in np.argsort(-shapely.area(faces)):
-        normal, centre = normals[index], centres[index]
-        if normal[2] < -0.5 or not normal.any():
-            continue
-        feedback.check_cancelled()
-        corners = shapely.get_coordinates(faces[index], include_z=True)
-        outside = np.maximum(corners.min(0) - points, points - corners.max(0)).max(1)
-        depths = np.abs((points - centre) @ normal)
-        close = np.flatnonzero(np.maximum(depths, outside) < nearest)
-        across = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
-        axes = np.column_stack([across, np.cross(normal, across)]) / np.linalg.norm(across)
-        flat = shapely.transform(faces[index], lambda p, axes=axes: np.pad(p @ axes, [(0, 0), (0, 1)]), include_z=True)
-        places, beside = points[close] @ axes, np.zeros(len(close))
-        is_off = ~shapely.contains_xy(flat, *places.T)
-        beside[is_off] = shapely.distance(flat, shapely.points(places[is_off]))
-        nearest[close] = np.minimum(nearest[close], np.hypot(depths[close], beside))
+    is_shell = (normals[:, 2] > -0.5) & normals.any(1)
+    faces, normals, centres = faces[is_shell], normals[is_shell], centres[is_shell]
+    across = np.cross(normals, np.eye(3)[np.abs(normals).argmin(1)])
+    across /= np.linalg.norm(across, axis=1, keepdims=True)
+    axes, rings = np.stack([across, np.cross(normals, across)], 2), Rings.of(faces)
+    flats = rings._replace(points=np.einsum("ij,ijk->ik", rings.points, axes[rings.polygon_of_point])).polygons()
+    bounds, nearest, pending = shapely.bounds(faces), np.full(len(points), np.inf), np.arange(len(points))
+    # Most points lie right on a face. Only the rest are compared with faces farther away.
+    reach = 0.25
+    while len(pending):
+        index = PointIndex(points[pending])
+        for face, box in enumerate(bounds + reach * np.array([-1, -1, 1, 1])):
+            feedback.check_cancelled()
+            close = pending[index.within(box)]
+            depths = np.abs((points[close] - centres[face]) @ normals[face])
+            is_nearer = depths < np.minimum(nearest[close], reach)
+            close, depths = close[is_nearer], depths[is_nearer]
+            places = points[close] @ axes[face]
+            if (is_off := ~shapely.contains_xy(flats[face], *places.T)).any():
+                depths[is_off] = np.hypot(depths[is_off], shapely.distance(flats[face], shapely.points(places[is_off])))
+            nearest[close] = np.minimum(nearest[close], depths)
+        pending, reach = pending[nearest[pending] >= reach], reach * 10
     return math.sqrt(np.mean(nearest**2))
 
 

@@ -13,7 +13,7 @@ from .. import feedback
 from ..graph_cut import minimum_cut
 from .points import NEIGHBOURS
 from .roof_planes import RoofPlanes, distances_to
-from .shapes import Rings, Shape, as_array, groups, shapely
+from .shapes import Rings, Shape, as_array, counted_off, groups, shapely
 from .solids import cells_between, joined
 
 PRECISION = 0.001
@@ -113,20 +113,22 @@ def _best_cut(
     table = np.arange(len(labels) + 1.0)
     table *= np.log(np.maximum(table, 1))
     whole = table[-1] - table[totals].sum()
-    best, found = _LEAST_CUT_GAIN, None
-    for normal in normals:
-        offsets = places @ normal
-        order = np.argsort(offsets)
-        # Moving one point across the line changes only the count of its own label.
-        ordered, ranks = labels[order], np.empty(len(labels), int)
-        ranks[np.argsort(ordered, kind="stable")] = np.arange(len(labels)) - np.repeat(
-            np.cumsum(totals) - totals, totals
-        )
-        rest = totals[ordered] - ranks
-        moved = np.cumsum(table[ranks + 1] - table[ranks] + table[rest - 1] - table[rest])
-        gains = (table[-1] + moved - table[1:] - table[-2::-1])[:-1] * (np.diff(offsets[order]) > PRECISION)
-        if gains[place := gains.argmax()] > best:
-            best, found = gains[place], (np.append(normal, -offsets[order[place : place + 2]].mean()), -1)
+    if whole < _LEAST_CUT_GAIN:
+        return None
+    offsets = normals @ places.T
+    order = np.argsort(offsets, axis=1)
+    offsets, ordered = np.take_along_axis(offsets, order, 1), labels.astype(np.int16)[order]
+    # Moving one point across the line changes only the count of its own label.
+    steps = counted_off(totals)[1]
+    rest = np.repeat(totals, totals) - steps
+    changes = np.empty(order.shape)
+    by_label = np.argsort(ordered, axis=1, kind="stable")
+    np.put_along_axis(changes, by_label, table[steps + 1] - table[steps] + table[rest - 1] - table[rest], 1)
+    gains = (table[-1] + changes.cumsum(1) - table[1:] - table[-2::-1])[:, :-1] * (np.diff(offsets) > PRECISION)
+    row, place = np.unravel_index(gains.argmax(), gains.shape)
+    best, found = max(gains[row, place], _LEAST_CUT_GAIN), None
+    if best > _LEAST_CUT_GAIN:
+        found = np.append(normals[row], -offsets[row, place : place + 2].mean()), -1
     rows, columns = np.nonzero(places @ ridges[:, :2].T + ridges[:, 2] > 0)
     beyond = np.bincount(columns * len(totals) + labels[rows], minlength=len(ridges) * len(totals)).reshape(
         -1, len(totals)
@@ -188,17 +190,18 @@ def _shared_edges(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
 def _expanded(
     costs: np.ndarray, first: np.ndarray, second: np.ndarray, ends: np.ndarray, planes: np.ndarray
 ) -> np.ndarray:
-    heights = ends @ planes[:, :2].T + planes[:, 2]
+    heights = (ends @ planes[:, :2].T + planes[:, 2]).transpose(1, 2, 0).reshape(2, -1)
     lengths, edges, cells = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1), np.arange(len(ends)), np.arange(len(costs))
 
     def seams(one: np.ndarray | int, other: np.ndarray | int) -> np.ndarray:
-        steps = np.minimum(np.abs(heights[edges, :, one] - heights[edges, :, other]).mean(1), _FARTHEST)
+        rises = np.abs(heights.take(one * len(ends) + edges, 1) - heights.take(other * len(ends) + edges, 1))
+        steps = np.minimum((rises[0] + rises[1]) / 2, _FARTHEST)
         return lengths * (
             _WALL_PRICE * steps + (_EDGE_PRICE + _WALL_PRICE * np.minimum(steps * 10, 1)) * (one != other)
         )
 
     labels = costs.argmin(1)
-    for _ in range(3):
+    for _ in range(2):
         before = labels
         for plane in range(len(planes) - 1):
             feedback.check_cancelled()

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import feedback
-from .points import NEIGHBOURS, STEEPEST_ROOF, Neighbourhoods, components
+from .points import NEIGHBOURS, STEEPEST_ROOF, Neighbourhoods
 
 NO_PLANE = -1
 MOST_PLANES = 150
-_TRIALS = 24
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 0.1, 0.3
 _SAME_NORMAL = math.cos(math.radians(25))
 _LEAST_AREA = 0.8  # square metres
@@ -25,7 +24,7 @@ class RoofPlanes(NamedTuple):
 
 
 def find_planes(points: np.ndarray, spacing: float) -> RoofPlanes:
-    """Take the largest connected planar patch, again and again. The same points always give the same planes."""
+    """Grow planar patches from the flattest places. The same points always give the same planes."""
     labels = np.full(len(points), NO_PLANE)
     if len(points) < NEIGHBOURS:
         return RoofPlanes(np.zeros((0, 3)), labels, np.zeros(len(points), bool))
@@ -33,31 +32,20 @@ def find_planes(points: np.ndarray, spacing: float) -> RoofPlanes:
     tolerance = float(np.clip(4 * np.quantile(around.scatter, 0.3), _LEAST_TOLERANCE, _MOST_TOLERANCE))
     least = max(round(_LEAST_AREA / spacing**2), 8)
     is_wall = around.normals[:, 2] <= STEEPEST_ROOF
-    is_seed = ~is_wall & (around.scatter < tolerance)
-    planes: list[np.ndarray] = []
-    while is_seed.any() and len(planes) < MOST_PLANES:
+    # The flatness of each point that may still start a patch.
+    seeds = np.where(~is_wall & (around.scatter < tolerance), around.scatter, np.inf)
+    is_free, patches = np.ones(len(points), bool), []
+    while np.isfinite(seeds[seed := int(seeds.argmin())]):
         feedback.check_cancelled()
-        seeds, free = np.flatnonzero(is_seed), np.flatnonzero(labels == NO_PLANE)
-        seeds = seeds[:: len(seeds) // _TRIALS + 1]
-        normals = around.normals[seeds]
-        offsets = (points[around.members[seeds]].mean(1) * normals).sum(1)
-        fits = _fitting(points[free], around, free, normals, offsets, tolerance)
-        best = fits.sum(0).argmax()
-        patch = free[fits[:, best]]
-        is_seed[seeds[fits.sum(0) < least / 2]] = is_seed[seeds[best]] = False
-        for _ in range(3):
-            if len(patch) < 4:
-                break
-            patch = _largest_piece(patch, around.members)
-            normal, offset = _fitted(points[patch])
-            patch = free[_fitting(points[free], around, free, normal[None], offset, tolerance)[:, 0]]
-        if len(patch) < 4:
-            continue
-        patch = _largest_piece(patch, around.members)
-        is_seed[patch] = False
+        patch = _grown(points, around, seed, is_free.copy(), tolerance)
+        seeds[patch] = seeds[seed] = np.inf
         if len(patch) >= least and _is_roof(points[patch], spacing):
-            labels[patch] = len(planes)
-            planes.append(_as_heights(*_fitted(points[patch])))
+            is_free[patch] = False
+            patches.append(patch)
+    planes = []
+    for number, patch in enumerate(sorted(patches, key=len, reverse=True)[:MOST_PLANES]):
+        labels[patch] = number
+        planes.append(_as_heights(*_fitted(points[patch])))
     found, labels = _consolidated(points, np.reshape(planes, (-1, 3)), labels, around.members, tolerance, least)
     return RoofPlanes(found, labels, is_wall & (labels == NO_PLANE))
 
@@ -68,26 +56,22 @@ def distances_to(planes: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.abs(rises) / np.sqrt(1 + (planes[:, :2] ** 2).sum(1))
 
 
-def _fitting(
-    points: np.ndarray,
-    around: Neighbourhoods,
-    positions: np.ndarray,
-    normals: np.ndarray,
-    offsets: np.ndarray,
-    tolerance: float,
-) -> np.ndarray:
-    """(points, planes). Beside a ridge or a step a point's own normal means nothing, and is not asked."""
-    is_aligned = around.normals[positions] @ normals.T > _SAME_NORMAL
-    is_rough = around.scatter[positions, None] > tolerance
-    return (np.abs(points @ normals.T - offsets) < tolerance) & (is_aligned | is_rough)
-
-
-def _largest_piece(patch: np.ndarray, members: np.ndarray) -> np.ndarray:
-    places = np.full(len(members), -1)
-    places[patch] = np.arange(len(patch))
-    links = places[members[patch]]
-    pieces = components(len(patch), np.nonzero(links >= 0)[0], links[links >= 0])
-    return patch[pieces == np.bincount(pieces).argmax()]
+def _grown(points: np.ndarray, around: Neighbourhoods, seed: int, is_free: np.ndarray, tolerance: float) -> np.ndarray:
+    """The free points that a plane reaches from `seed`, ring by ring. It is fitted anew as the patch doubles."""
+    normal = around.normals[seed]
+    offset = normal @ points[around.members[seed]].mean(0)
+    patch = front = np.array([seed])
+    fitted, is_free[seed] = NEIGHBOURS // 2, False
+    while len(front):
+        near = around.members[front].ravel()
+        near = np.unique(near[is_free[near]])
+        # Beside a ridge or a step a point's own normal means nothing, and is not asked.
+        is_aligned = (around.normals[near] @ normal > _SAME_NORMAL) | (around.scatter[near] > tolerance)
+        front = near[is_aligned & (np.abs(points[near] @ normal - offset) < tolerance)]
+        is_free[front], patch = False, np.concatenate([patch, front])
+        if len(patch) >= 2 * fitted:
+            (normal, offset), fitted, front = _fitted(points[patch]), len(patch), patch
+    return patch
 
 
 def _fitted(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

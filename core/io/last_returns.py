@@ -1,14 +1,10 @@
 """The points at which laser pulses ended."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .las import CHUNK_POINTS, LasFile, Points, las_reader
-
-NOISE_CLASSES = (7, 18)
+from .las import NOISE_CLASSES, LasFile, Points, read_records
 
 
 def read_last_returns(file: LasFile) -> Iterator[Points]:
@@ -20,13 +16,3 @@ def read_last_returns(file: LasFile) -> Iterator[Points]:
         # A file of first returns alone has nothing better to offer.
         keep = (is_last | (numbers <= 1).all()) & ~np.isin(classes, NOISE_CLASSES) & ~np.asarray(chunk.withheld, bool)
         yield Points(np.column_stack([chunk.x, chunk.y, chunk.z])[keep], classes[keep], counts[keep])
-
-
-def read_records(file: LasFile) -> Iterator[Any]:
-    count = 0
-    with las_reader(file.path) as reader:
-        for chunk in reader.chunk_iterator(CHUNK_POINTS):
-            count += len(chunk)
-            yield chunk
-    if count < file.point_count:
-        raise InputError(f"{file.path}: it ends after {count} of {file.point_count} points. Copy it again.")
