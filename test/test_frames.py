@@ -14,7 +14,6 @@ from shadelift.core.io.image import open_image
 from shadelift.core.io.workspace import running
 from shadelift.core.steps.frames.guidance import guidance_from_camera
 from shadelift.core.steps.frames.scene import load_scene, view_of
-from shadelift.core.steps.masking import write_detected_mask
 from shadelift.core.steps.sun_source import SunOptions
 from shadelift.core.sun import Sun
 from shadelift.core.tiles import Window
@@ -49,16 +48,19 @@ def test_oblique_frame_from_buildings(tmp_path):
     assert f_score(mask == 1, truth.shadow) > 0.99
 
 
-@pytest.mark.parametrize("is_sun_given", [True, False])
-def test_guidance_for_the_main_job(oblique, tmp_path, is_sun_given):
+def test_the_main_job_on_a_frame_with_no_time(oblique, tmp_path):
     folder, truth = oblique
-    options = SunOptions(None, None, 145, 42) if is_sun_given else SunOptions()
+    inputs = {"image": folder / "frame.tif", "camera": folder / "camera.json", "surface": folder / "surface.tif"}
+    result = shadelift.remove_shadows(**inputs, output=tmp_path / "lifted.tif", output_mask=tmp_path / "mask.tif")
+    assert (result.azimuth, result.elevation) == pytest.approx((145, 42), abs=3)
+    assert f_score(read(tmp_path / "mask.tif") == 1, truth.shadow) > 0.95
+
+
+def test_guidance_tells_where_north_is_in_the_frame(oblique):
+    folder, _ = oblique
     with running("test", {}, [], {}, ()):
         image = open_image(str(folder / "frame.tif"))
-        guidance = guidance_from_camera(image, folder / "camera.json", folder / "surface.tif", options)
-        write_detected_mask(guidance.image, guidance.prior, str(tmp_path / "mask.tif"), 256)
-    assert guidance.sun == pytest.approx((145, 42), abs=3)
-    assert f_score(read(tmp_path / "mask.tif") == 1, truth.shadow) > 0.9
+        guidance = guidance_from_camera(image, folder / "camera.json", None, SunOptions(None, None, 145, 42))
     east, north = guidance.image.grid.pixel_axes() @ [0, -1]
     assert np.degrees(np.arctan2(east, north)) == pytest.approx(20, abs=2)  # the frame's top faces the heading
 
