@@ -170,3 +170,12 @@ def test_a_multipatch_of_triangles_is_read(tmp_path):
     gdal.VectorTranslate(str(tmp_path / "b.shp"), str(tmp_path / "b.csv"), layerCreationOptions=["SHPT=MULTIPATCH"])
     local = load_buildings(tmp_path / "b.shp").local
     assert (len(local.faces), local.bases[0], local.tops[0]) == (2, 0, 5)
+
+
+def test_a_shapefile_that_names_no_encoding_keeps_its_accents(tmp_path, surface):
+    contours = write_shapes(tmp_path / "in.shp", [box(10, 10, 30, 20)], HQJD=["GQteborg"])
+    table = bytearray((tmp_path / "in.dbf").read_bytes().replace(b"HQ", b"H\xd6").replace(b"GQ", b"G\xf6"))
+    table[29] = 0  # the code page
+    (tmp_path / "in.dbf").write_bytes(table)
+    shadelift.roof_heights(surface=surface, contours=contours, output=tmp_path / "roofs.gpkg")
+    assert read_shapes(tmp_path / "roofs.gpkg")[1][0]["HÖJD"] == "Göteborg"

@@ -164,7 +164,12 @@ def test_volumes_stand_on_the_shadow_polygons(tmp_path):
     solids, fields = read_shapes(tmp_path / "volumes.gpkg")
     assert all(is_closed(solid) and volume(solid) > 0 for solid in solids)
     assert {field["time"] for field in fields} == {time}
-    floors = [face for solid in solids for face in solid.geoms if not shapely.get_coordinates(face, True)[:, 2].any()]
+    floors = [
+        face
+        for solid in solids
+        for face in solid.geoms
+        if not shapely.get_coordinates(face, include_z=True)[:, 2].any()
+    ]
     plans = shapely.union_all(shapely.get_parts(random_town(4)))
     assert iou(shapely.union_all(floors) | plans, shadows(tmp_path, random_town(4), time=time) | plans) > 0.999
 

@@ -81,3 +81,7 @@ def test_text_cannot_become_a_formula(tmp_path):
     write_csv(str(tmp_path / "out.csv"), ["=a", "b"], [["=1+1", -2.5], [" @SUM(A1)", np.nan], ["-3", 'x,"y"']])
     rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
     assert rows == [["'=a", "b"], ["'=1+1", "-2.5"], ["' @SUM(A1)", ""], ["-3", 'x,"y"']]
+
+
+def test_rows_that_only_look_like_comments_are_kept(tmp_path):
+    assert read(tmp_path, "name,x,y\n#12,1,2\n#N/A,3,4\n#old,5,6\n")[0] == ["#12", "#N/A"]

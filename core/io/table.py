@@ -196,7 +196,8 @@ def _filled_lines(text: str, path: str) -> list[tuple[int, str]]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#")
+    """A row may start with a name such as #12, or a spreadsheet's error such as #N/A."""
+    return bool(re.match(r"\s*#(?!\d|N/A|[A-Z/0]+[!?])", line))
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -143,15 +143,26 @@ def layer_crs(layer: ogr.Layer) -> str:
 def read_layer(source: str) -> Layer:
     shapely = require("shapely")
     with opened_layer(source) as layer:
-        names = [field.GetName() for field in layer.schema]
+        names = [_decoded(field.GetName()) for field in layer.schema]
         blobs, rows = [], []
         for feature in layer:
             feedback.check_cancelled()
             geometry = feature.GetGeometryRef()
             blobs.append(None if geometry is None else bytes(_simple(geometry).ExportToWkb()))
-            rows.append([feature.GetField(index) for index in range(len(names))])
+            rows.append([_decoded(feature.GetField(index)) for index in range(len(names))])
         fields = {name: [row[index] for row in rows] for index, name in enumerate(names)}
         return Layer(source, shapely.from_wkb(np.array(blobs, object), on_invalid="ignore"), fields, layer_crs(layer))
+
+
+def _decoded(value: Any) -> Any:
+    """OGR hands on the raw bytes of a shapefile that names no encoding. Those are taken as Windows-1252."""
+    if not isinstance(value, str | bytes) or value.isascii():
+        return value
+    raw = value if isinstance(value, bytes) else value.encode("utf-8", "surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
 
 
 def _simple(geometry: ogr.Geometry) -> ogr.Geometry:

@@ -20,32 +20,39 @@ _TYPES = {"areas": ogr.wkbMultiPolygon, "contours": ogr.wkbMultiPolygon25D, "sol
 
 def write_layer(layer: Layer, path: str, form: Literal["areas", "contours", "solids"] = "areas") -> None:
     """Polygons in the format that the extension names. In a shapefile, solids become a multipatch."""
-    shapely = require("shapely")
     driver = _DRIVERS[Path(path).suffix.lower()]
     with gdal_errors(Path(path).name, "write it", WRITE_REMEDY):
         dataset = gdal.GetDriverByName(driver).Create(path, 0, 0, 0, gdal.GDT_Unknown)
-        system = reference(layer.crs) if layer.crs else None
-        target = dataset.CreateLayer(layer.name, system, _TYPES[form], _options(driver, layer, form))
-        if driver == "GPKG":
-            target.SetMetadata(recorded())
-        columns = []
-        for name, values in layer.fields.items():
-            definition, values = _column(name, values)
-            target.CreateField(definition)
-            columns.append(values)
-        target.StartTransaction()
-        for row, blob in enumerate(shapely.to_wkb(layer.geometries, output_dimension=2 if form == "areas" else 3)):
-            feedback.check_cancelled()
-            feature = ogr.Feature(target.GetLayerDefn())
-            if blob is not None:
-                feature.SetGeometry(ogr.ForceToMultiPolygon(ogr.CreateGeometryFromWkb(blob)))
-            for index, values in enumerate(columns):
-                if values[row] is not None:
-                    feature.SetField(index, values[row])
-            target.CreateFeature(feature)
-        target.CommitTransaction()
-        dataset.FlushCache()
-        del target, dataset
+        try:
+            system = reference(layer.crs) if layer.crs else None
+            target = dataset.CreateLayer(layer.name, system, _TYPES[form], _options(driver, layer, form))
+            if driver == "GPKG":
+                target.SetMetadata(recorded())
+            _fill(target, layer, form)
+            dataset.FlushCache()
+        finally:
+            # A traceback would keep the file open while its folder is removed.
+            dataset = None
+
+
+def _fill(target: ogr.Layer, layer: Layer, form: str) -> None:
+    shapely = require("shapely")
+    columns = []
+    for name, values in layer.fields.items():
+        definition, values = _column(name, values)
+        target.CreateField(definition)
+        columns.append(values)
+    target.StartTransaction()
+    for row, blob in enumerate(shapely.to_wkb(layer.geometries, output_dimension=2 if form == "areas" else 3)):
+        feedback.check_cancelled()
+        feature = ogr.Feature(target.GetLayerDefn())
+        if blob is not None:
+            feature.SetGeometry(ogr.ForceToMultiPolygon(ogr.CreateGeometryFromWkb(blob)))
+        for index, values in enumerate(columns):
+            if values[row] is not None:
+                feature.SetField(index, values[row])
+        target.CreateFeature(feature)
+    target.CommitTransaction()
 
 
 def _options(driver: str, layer: Layer, form: str) -> list[str]:
