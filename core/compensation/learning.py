@@ -14,6 +14,7 @@ from .palette import learn_palette
 
 _FEWEST_PAIRS = 8.0
 _NARROWEST_PENUMBRA, _WIDEST_PENUMBRA = 2, 8
+_MOST_PICTURE_BANDS = 16
 _SAFE_GAIN = 2.2
 _MOST_HAZE = 0.6  # of the darkest shadow; beyond this its noise would swamp it
 
@@ -41,6 +42,7 @@ def learn_light(
         sunward,
         float(np.percentile(sunlit[: min(guides, 3)].max(0), 99.8)),
         _noise(brightness, steps_from(lit, penumbra + 2) * shadow > penumbra + 1),
+        is_for_spectra=len(scaled) > _MOST_PICTURE_BANDS,
     )
     pairs = find_pairs(scaled, shadow, lit, light.reach, heights)
     if pairs.weights.sum() < _FEWEST_PAIRS:
@@ -52,7 +54,7 @@ def learn_light(
     weights = light.trust(pairs) * like_sunlight(steps) * np.exp(-steps[0].clip(0)) + 1e-12
     agreeing = weights * closeness(steps - mode(steps, weights, SAME_LIGHT)[:, None], 1.5 * SAME_LIGHT)
     light = _fitted(light, pairs, agreeing, np.percentile(shaded, 1, axis=1))
-    if guides < 3:
+    if guides < 3 or light.is_for_spectra:
         return light
     misfit = colour_axes(light.misfit(pairs))
     alike = weights * closeness(misfit[:3], 3 * SAME_LIGHT)

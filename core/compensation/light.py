@@ -27,6 +27,7 @@ class Light:
     noise: float = 0.0  # of the brightness in shadow
     texture_share: float = 1.0  # of the gain, for detail
     palette: Palette | None = None
+    is_for_spectra: bool = False  # a cube is measured rather than looked at, so nothing is held back for the eye
 
     @property
     def reach(self) -> float:

@@ -20,7 +20,7 @@ def denoised(
     not grow. Stronger detail is texture, and stays.
     """
     seen = scaled.reshape(len(scaled), -1).take(chosen, 1)
-    if not light.noise:
+    if not light.noise or light.is_for_spectra:
         return seen
     visible, columns = light.visible, shadow.shape[1]
     gain = float(light.gain[visible].mean())

@@ -40,13 +40,13 @@ def learn_palette(sunlit: np.ndarray, stray: np.ndarray, ceiling: float) -> Pale
     )
     # The root keeps a common surface from swallowing a rare one.
     common = ndimage.gaussian_filter(counts, 1.5) ** 0.7
-    # Mostly the light strays as far as was measured, and now and then much further towards the sky's blue.
+    # Mostly the light strays as far as was measured, and now and then much further, most often towards blue.
     spreads = stray, stray * [2.5, 1.5]
     usual, far = (ndimage.gaussian_filter(common, spread / _STEP, mode="constant") for spread in spreads)
     pulls = [
         np.array(np.gradient(d, _STEP)) * (s**2)[:, None, None] for d, s in zip((usual, far), spreads, strict=True)
     ]
-    bluer = np.clip((np.argmax(far.sum(1)) - np.arange(_SHAPE[0])) * _STEP / stray[0], 0, 1)[:, None]
+    bluer = np.clip((np.argmax(far.sum(1)) - np.arange(_SHAPE[0])) * _STEP / stray[0], 0.3, 1)[:, None]
     # A hue far from all others, such as a blue car's, is its own.
     shifts = (pulls[0] + bluer * pulls[1]) / (usual + bluer * far + 0.004 * usual.max())
     factors = np.exp(_TO_BANDS @ shifts.reshape(2, -1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..lookup import along, bilinear, nearest
-from ..sides import side_cell, side_colours
+from ..sides import side_cell, side_colours, tent_sums
 from .light import Light
 from .pairs import normals_at
 
@@ -36,13 +36,19 @@ def lift_penumbra(
         across = places[:, uneven] + normals[:, uneven] * (way * light.reach - outwards[uneven])
         weight = (1 - evenness[uneven]) * (nearest(steps, across) >= light.penumbra)
         side[:, uneven] += weight * (nearest(scaled, across) - side[:, uneven])
-    step = _step(shaded, lit, visible)
     lifted = light.lifted(shaded) * local
+    # A strip of the same surface may lie in the sun, too narrow to count, before a darker one begins.
+    paler = np.flatnonzero(lifted[visible].mean(0) > 1.15 * lit[visible].mean(0))
+    strip = nearest(scaled, places[:, paler] + normals[:, paler] * np.maximum(1.5 - outwards[paler], 0))
+    is_strip = strip[visible].mean(0) > 1.1 * lit[visible, paler].mean(0)
+    lit[:, paler[is_strip]] = np.maximum(strip, lifted[:, paler] * np.float32(0.97))[:, is_strip]
+    step = _step(shaded, lit, visible)
     # A thin shadow has no umbra to measure; it is taken to lie on the surface around it.
     lifted += (1 - umbra) * np.minimum(np.maximum(lit, shaded) - lifted, 0)
     # The image tells the share of sunlight, unless the two sides are too alike; then the mask has to.
     shown = (own - shaded[visible].mean(0)) / step
-    drawn = 1 / (1 + np.exp(outwards * np.float32(-5 / light.penumbra)))
+    covered = tent_sums((depth > 0).astype(np.float32), 2).take(flat) / 9
+    drawn = np.clip(1.25 - 1.5 * covered, 0, 1)
     share = drawn + _fading(0.2 * (lifted - shaded)[visible].mean(0), step) * (np.clip(shown, 0, 1) - drawn)
     as_mixture = seen + (1 - share) * (lifted - shaded)
     # On one surface, whatever runs along the edge is the edge's own: a sharpening halo, or a coloured fringe.

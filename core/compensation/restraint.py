@@ -17,6 +17,9 @@ _ROUGH = 0.14  # of the log gain; foliage is at least this rough
 
 def restrained(light: Light, pairs: Pairs, cells: Cells, field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The local log gain, held down within crowns, and the share of the lift that each cell gets."""
+    if light.is_for_spectra:
+        # The guide bands must not stand out from their neighbours in a spectrum.
+        return np.broadcast_to(field.mean(0), field.shape), np.ones_like(cells.umbra)
     rough = np.float32(_ROUGH * max(np.log(light.gain[light.visible].mean()), 0.3))
     is_wide = np.clip(4 * tent_sums(cells.umbra, 2) / 9 - 2, 0, 1)
     share = _sureness(light, pairs, cells, rough, is_wide)
