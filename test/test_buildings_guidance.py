@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
 from building_scenes import read_shapes, write_shapes
-from scenes import f_score, write
-from shapely import affinity, box
+from scenes import f_score, read, write
+from shapely import Polygon, affinity, box
 
+import shadelift
+from shadelift.core.demo.town import build_town
 from shadelift.core.errors import InputError
 from shadelift.core.io.image import open_image
 from shadelift.core.io.workspace import running
 from shadelift.core.steps.buildings.guidance import guidance_from_buildings
+from shadelift.core.steps.demo import ORIGIN
 from shadelift.core.steps.sun_source import SunOptions
 
 SOUTH = SunOptions(azimuth=180, elevation=45)
@@ -58,7 +61,8 @@ def test_each_frame_casts_with_its_own_sun(scene, names):
     guidance, prediction, _ = scene(SunOptions(), "frames", *names)
     assert guidance.sun is None
     assert f_score(prediction > 0.5, shaded(np.s_[100:120, 40:80], np.s_[140:160, 80:120])) > 0.97
-    assert np.isnan(prediction[:, 161:]).all() and not np.isnan(prediction[:, :159]).any()
+    known = np.s_[120:140, 40:120] if names == ["buildings"] else np.s_[:, :159]
+    assert np.isnan(prediction[:, 161:]).all() and not np.isnan(prediction[known]).any()
 
 
 def test_a_building_that_the_surface_lacks_casts_too(scene, tmp_path):
@@ -100,3 +104,17 @@ def test_qgis_runs_from_a_memory_layer_to_temporary_outputs(provider):
         results, is_done = provider.algorithm(name).run(parameters, QgsProcessingContext(), QgsProcessingFeedback())
         assert is_done
         assert read_shapes(results["OUTPUT"])[0][0].bounds == pytest.approx((0, south, 20, 116), abs=0.01)
+
+
+def test_the_main_job_spares_dark_roofs_and_keeps_the_shadows_of_trees(town, tmp_path):
+    folder, truth = town
+    houses = build_town().houses
+    outlines = [Polygon(house.corners + np.subtract(ORIGIN[:2], (500000, 5299900))) for house in houses]
+    buildings = write_shapes(tmp_path / "b.gpkg", outlines, height=[house.eave for house in houses])
+    outputs = {"output": tmp_path / "out.tif", "output_mask": tmp_path / "mask.tif"}
+    result = shadelift.remove_shadows(image=folder / "town.tif", buildings=buildings, **outputs)
+    assert result.azimuth == pytest.approx(145, abs=3)
+    mask = read(tmp_path / "mask.tif") == 1
+    assert f_score(mask, truth.shadow) > 0.96
+    in_park = np.s_[520:, 350:]
+    assert f_score(mask[in_park], truth.shadow[in_park]) > 0.85

@@ -104,7 +104,16 @@ def guidance_from_buildings(
     main = max(exposures, key=lambda exposure: (exposure.area & outline).area if exposure.area else 0)
     least = min(exposure.sun.direction @ main.sun.direction for exposure in exposures)
     is_alike = least > math.cos(math.radians(_SIMILAR_SUNS))
-    return Guidance(image, main.sun if is_alike else None, Mask(prediction, image.grid).read_share, model)
+    predicted = Mask(prediction, image.grid)
+    prior = partial(_on_roofs_and_in_shadows, loaded, predicted) if loaded and not surface else predicted.read_share
+    return Guidance(image, main.sun if is_alike else None, prior, model)
+
+
+def _on_roofs_and_in_shadows(buildings: LoadedBuildings, predicted: Mask, window: Window) -> np.ndarray:
+    """Buildings say nothing about the open ground, where trees may cast."""
+    share = predicted.read_share(window)
+    share[(share == 0) & np.isnan(rasterise_buildings(buildings, predicted.grid.part(window)))] = np.nan
+    return share
 
 
 def _from_buildings(buildings: LoadedBuildings, exposures: list[Exposure], grid: Grid) -> Band:
