@@ -148,8 +148,10 @@ def test_an_airborne_cloud_comes_close_to_the_shadow_free_truth(quarter, tmp_pat
     assert np.mean((after == image).all(1)[~shadow]) > 0.85
 
 
-def test_dark_roofs_without_shadows_stay_as_they_are(quarter, tmp_path):
+@pytest.mark.parametrize("has_intensity", [True, False])
+def test_dark_roofs_without_shadows_stay_as_they_are(quarter, tmp_path, has_intensity):
     xyz, intensity, _, free, _ = quarter
+    intensity = intensity * has_intensity
     relight_cloud(cloud=write_las(tmp_path / "in.las", xyz, free, intensity=intensity), output=tmp_path / "out.las")
     assert np.mean((colours_of(tmp_path / "out.las") == free).all(1)) > 0.98
 
@@ -157,6 +159,13 @@ def test_dark_roofs_without_shadows_stay_as_they_are(quarter, tmp_path):
 def test_a_dark_patch_that_the_laser_sees_too_is_no_shadow(tmp_path):
     path = write_las(tmp_path / "in.las", XYZ, COLOURS, intensity=INTENSITY // np.where(SHADOW, 5, 1))
     assert detect_cloud_shadows(cloud=path, output=tmp_path / "out.las").shadow_share == 0
+
+
+def test_a_blue_shadow_is_found_without_reflectance_or_what_casts_it(tmp_path, caplog):
+    # A shed stands in one corner, far from the shadow.
+    xyz = XYZ + (XYZ[:, :2] - XYZ[0, :2] < 3).all(1)[:, None] * [0, 0, 2]
+    detect_cloud_shadows(cloud=write_las(tmp_path / "in.las", xyz, COLOURS), output=tmp_path / "out.las")
+    assert np.array_equal(labels_of(tmp_path / "out.las"), SHADOW) and "Colour alone" in caplog.text
 
 
 def test_tiles_and_order_do_not_change_the_result(tmp_path):

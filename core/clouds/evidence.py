@@ -13,6 +13,7 @@ from .surfaces import Surfaces
 _SAMPLE = 100_000
 _CLEAN_PEAK = 0.15  # scatter as a share of the step
 _SMOOTH_SPECTRUM = 0.3  # sun and sky differ little in greenness
+_SKY_BLUE = 0.25, 0.35  # gain in blueness per loss of log brightness
 _LEAST_SUPPORT = 0.004  # squared steps per patch
 _LEAST_CAST_SHARE = 0.005
 _LEAST_CAST_CONTRAST = math.log(1.3)
@@ -78,12 +79,18 @@ def pair_weights(pairs: Pairs, cast: np.ndarray | None = None, sign: int = 1) ->
 def shows_sunlight(points: CloudPoints, survey: Survey, has_relief: bool, is_whole: bool) -> bool:
     """Whether the interfaces alone prove shadows. Between materials, the darker is as often the warmer.
 
-    It takes more without reflectance, and more in a cloud that `is_whole` enough to cast, yet explains none of them.
+    It takes more without reflectance, and more in a cloud that `is_whole` enough to cast, yet explains none of them,
+    unless most dark sides are as blue as only a clear sky makes them.
     """
     bluer, warmer = (float(pair_weights(survey.pairs, sign=sign).sum()) for sign in (1, -1))
-    needed = (
-        _LEAST_SUPPORT * survey.patch_count * (8 if points.reflectance is None else 4 if is_whole and has_relief else 1)
-    )
+    needed = _LEAST_SUPPORT * survey.patch_count
+    if points.reflectance is None or (is_whole and has_relief):
+        steps = survey.pairs.steps
+        sky_blue = ramp(-blueness(steps) / brightness(steps), *_SKY_BLUE) @ pair_weights(survey.pairs)
+        if sky_blue < 2 / 3 * bluer:
+            if points.reflectance is None and is_whole and has_relief:
+                return False
+            needed *= 8 if points.reflectance is None else 4
     if bluer - warmer < max(needed, warmer / 2, 5):
         return False
     # A dim cloud of bare ground has nothing that casts and nothing in the sun: its dark marks are passing vehicles.

@@ -55,6 +55,11 @@ class Scene:
         is_whole = not is_single_scan(self.cloud)
         if self.light.cast is None and not shows_sunlight(self.points, self.survey, self.has_relief, is_whole):
             return None
+        if self.light.cast is None and self.points.reflectance is None:
+            feedback.warn(
+                f"{self.cloud.name} has no reflectance, and its own cast shadow does not explain its colours. Colour "
+                "alone decides, so dark roofs and water may count as shadow."
+            )
         return learn(self.points, self.survey, self.light.cast)
 
     def labels(self, evidence: Evidence | None, receive: MaskReceiver | None = None) -> np.ndarray:
