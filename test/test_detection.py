@@ -85,3 +85,12 @@ def test_real_images_from_their_colours_alone(shared, score, tmp_path):
         shadelift.detect_shadows(image=image, output=tmp_path / "mask.tif")
         tally += score.mask_counts(tmp_path / "mask.tif", image.parent / "checkpoints.csv", only)
     assert score.f_score(tally) > 0.94
+
+
+@pytest.mark.parametrize(
+    ("colour", "is_shaded"), [(np.array([330, 330, 330]) * SHADE[:3], True), ((165, 160, 150), False)]
+)
+def test_a_white_car_belongs_to_the_shadow_around_it_and_a_sun_fleck_does_not(tmp_path, colour, is_shaded):
+    image, _, _ = yard()
+    image[:, 117:124, 40:56] = np.reshape(colour, (3, 1, 1))
+    assert (detected(tmp_path, image)[118:123, 41:55] == is_shaded).all()

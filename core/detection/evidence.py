@@ -7,13 +7,14 @@ import numpy as np
 from ..colour_table import bins_of
 from ..statistics import otsu_thresholds
 from ..tones import Tones, colour_axes
-from .edges import SHARP_REACH, find_edges
+from .edges import SHARP_REACH, Edges, find_edges
 from .look_alikes import look_alike_odds, proof_of_sun
 from .prior import Lesson, learn_from_prediction, prediction_levels
 
 _LEAST_SEPARATION = np.log(1.35)  # under a weaker sun than this, a shadow is no darker than ordinary texture
 _LEAST_EDGE = 12.0  # pixels of clean shadow edge
 _LARGEST_SHARE = 0.75
+_PLAINLY_BLUE = 0.1
 _SUREST = 6.0  # log odds
 _MOST_PIXELS = 300_000
 
@@ -28,6 +29,7 @@ class Evidence:
     by_colour: np.ndarray | None = None
     blur: float = 1.0  # how many times wider the image's edges are than a sharp one's
     lesson: Lesson | None = None
+    cold: float = -np.inf  # warmth below which a pale thing lies in skylight
 
     def log_odds(self, logs: np.ndarray, prediction: np.ndarray | None, water: np.ndarray | None) -> np.ndarray:
         """`prediction` is the shaded share of each pixel, NaN where unknown. `water` raises the threshold."""
@@ -79,8 +81,16 @@ def _from_image(tones: Tones, scaled: np.ndarray, logs: np.ndarray, valid: np.nd
             if (proof := proof_of_sun(area, outline)) is None:
                 return None
             table = look_alike_odds(logs, area, outline, proof)
-            return Evidence(tones, threshold, 2 * _SUREST / separation, table, edges.reach / SHARP_REACH)
+            evidence = Evidence(tones, threshold, 2 * _SUREST / separation, table, edges.reach / SHARP_REACH)
+            return replace(evidence, cold=_cold(outline, proof))
     return None
+
+
+def _cold(outline: Edges, proof: np.ndarray) -> float:
+    if len(outline.dark) == 1:
+        return -np.inf
+    shaded, lit = (np.average(side[0] - side[2], weights=proof) for side in (outline.dark, outline.bright))
+    return float(min(0.7 * shaded + 0.3 * lit, -_PLAINLY_BLUE)) if lit - shaded > _PLAINLY_BLUE else -np.inf
 
 
 def _with_prediction(

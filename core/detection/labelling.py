@@ -4,7 +4,7 @@ import numpy as np
 
 from ..filling import block_sum, padded_to
 from ..graph_cut import cut_grid
-from ..sides import grown, snapped
+from ..sides import grown, snapped, steps_from
 from .evidence import Evidence
 
 MARGIN = 32  # pixels around a tile, beyond which a label no longer sways those inside
@@ -12,6 +12,7 @@ _SMOOTHNESS = 4.0  # log odds that a pixel of outline costs where the image show
 _FAINT_EDGE = 0.04  # of white; an outline along such a step costs half as much
 _LIKELY, _SURE = 1.0, 3.5  # log odds
 _FIXED = 100.0
+_PALE_THING = 6  # pixels from its middle to its edge
 _FLAT = 1.1  # brightest over darkest, where there is no edge
 
 
@@ -24,7 +25,8 @@ def label_shadows(
 ) -> np.ndarray:
     """`prediction` and `water` are as `Evidence.log_odds` takes them."""
     scaled = evidence.tones.scaled(pixels)
-    odds = evidence.log_odds(evidence.tones.logs(scaled), prediction, water)
+    logs = evidence.tones.logs(scaled)
+    odds = evidence.log_odds(logs, prediction, water)
     brightness = scaled[:3].mean(0)
     if prediction is None:
         odds[_joined_to_sunlight(odds, brightness, evidence.blur)] = -_SURE
@@ -36,7 +38,19 @@ def label_shadows(
         contrast = (brightness[one] - brightness[other]) * np.float32(evidence.blur / _FAINT_EDGE)
         link = np.float32(_SMOOTHNESS * evidence.blur) * (0.1 + 0.9 / (1 + contrast * contrast))
         links.append(link * (valid[one] & valid[other]))
-    return snapped(brightness, cut_grid(odds, *links), valid, round(3 * evidence.blur) - 2)
+    shadow = snapped(brightness, cut_grid(odds, *links), valid, round(3 * evidence.blur) - 2)
+    return shadow | _pale_things_within(shadow, valid & (logs[0] - logs[:3][-1] < evidence.cold))
+
+
+def _pale_things_within(shadow: np.ndarray, is_cold: np.ndarray) -> np.ndarray:
+    """White cars and road markings in a shadow are too bright for the index, but they have the sky's colour."""
+    open_to_sun = ~shadow
+    outside = steps_from(shadow, _PALE_THING + 1) > _PALE_THING
+    # Such a thing is cut off both from open ground and from anything warm.
+    reached = outside | ~grown(is_cold | shadow)
+    for _ in range(2 * _PALE_THING):
+        reached = grown(reached) & open_to_sun
+    return open_to_sun & ~reached & grown(is_cold)
 
 
 def _is_settled(odds: np.ndarray) -> np.ndarray:
