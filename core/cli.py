@@ -4,11 +4,14 @@ import argparse
 import dataclasses
 import json
 import math
+import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from .. import __version__
+from . import process
 from .errors import Cancelled, ShadeliftError
 from .feedback import Feedback, reporting_to
 from .steps import catalogue
@@ -30,6 +33,16 @@ class _Terminal(Feedback):
         self._quiet = quiet
         self._draws = sys.stderr.isatty() and not quiet
         self._bar = ""
+        self._is_interrupted = False
+
+    def is_cancelled(self) -> bool:
+        return self._is_interrupted
+
+    def interrupt(self, *_: object) -> None:
+        """Handles a signal. The flag outlives an exception that a library swallows, and lets clearing up finish."""
+        if not self._is_interrupted:
+            self._is_interrupted = True
+            raise KeyboardInterrupt
 
     def progress(self, fraction: float, activity: str) -> None:
         filled = round(fraction * self._BAR_WIDTH)
@@ -56,19 +69,33 @@ class _Terminal(Feedback):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Without `argv` this is the whole program, which sets up its process and handles signals."""
     words = list(sys.argv[1:] if argv is None else argv)
     # Loading one step rather than all keeps start-up short.
     commands = words[:1] if words and words[0] in catalogue.COMMANDS else list(catalogue.COMMANDS)
-    arguments = vars(_parser(commands).parse_args(words))
+    try:
+        with process.starting() if argv is None else nullcontext():
+            arguments = vars(_parser(commands).parse_args(words))
+    except KeyboardInterrupt:
+        return _INTERRUPTED
     command, as_json, terminal = arguments.pop("command"), arguments.pop("json"), _Terminal(arguments.pop("quiet"))
     try:
+        if argv is None:
+            process.on_stop(terminal.interrupt)
         with reporting_to(terminal):
             result = catalogue.function(command)(**arguments)
-    except (KeyboardInterrupt, Cancelled):
-        terminal.say("Cancelled. No output was written.")
-        return _INTERRUPTED
-    except ShadeliftError as error:
-        terminal.say(f"Error: {error}")
+    except (KeyboardInterrupt, Exception) as error:
+        if isinstance(error, KeyboardInterrupt | Cancelled) or terminal.is_cancelled():
+            terminal.say("Cancelled. No output was written.")
+            if argv is None:
+                os._exit(_INTERRUPTED)  # Python would wait for the tile jobs that are still running
+            return _INTERRUPTED
+        if isinstance(error, MemoryError):
+            terminal.say("Error: there is not enough memory. Give a smaller --tile-size, or a smaller area.")
+        elif isinstance(error, ShadeliftError):
+            terminal.say(f"Error: {error}")
+        else:
+            raise
         return _BAD_INPUT
     terminal.clear()
     _print(dataclasses.asdict(result) | catalogue.definition(command).outputs(arguments), as_json)
@@ -98,7 +125,7 @@ def _add_step(subparsers: Any, step: "Step") -> None:
     )
     advanced = parser.add_argument_group("advanced options")
     for parameter in step.parameters:
-        if isinstance(parameter.kind, Output) and parameter.kind.form == "folder":
+        if isinstance(parameter.kind, Output) and parameter.kind.form == "folder" and parameter.required:
             parser.add_argument(parameter.name, metavar="FOLDER", help=parameter.kind.help)
         else:
             (advanced if parameter.kind.advanced else parser).add_argument(parameter.flag, **_options(parameter))
@@ -118,7 +145,7 @@ def _options(parameter: Parameter) -> dict[str, Any]:
     elif isinstance(kind, Number):
         options["metavar"] = "NUMBER"
     elif isinstance(kind, Input | Output):
-        options["metavar"] = "FILE"
+        options["metavar"] = "FOLDER" if kind.form == "folder" else "FILE"
         if isinstance(kind, Input) and kind.many:
             options |= {"nargs": "+", "action": "extend"}
     return options

@@ -3,13 +3,17 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeVar
 
 from . import feedback
 
 _Result = TypeVar("_Result")
+_Tile = TypeVar("_Tile")
 TILE_SIZE = 1024
+BLOCK = 256  # pixels along a block of the GeoTIFFs that we write
+POLL_SECONDS = 0.1
+_PATIENCE = 0.7  # seconds for which a stopped step waits for its running jobs
 LATTICE = 8  # pixels; a multiple of every cell that tiles sum over, so that their cells meet
 _MOST_THREADS = 8  # each holds a tile's working arrays
 
@@ -64,27 +68,54 @@ def thread_count() -> int:
 
 
 def map_tiles(
-    job: Callable[[Window], _Result], windows: Sequence[Window], activity: str
-) -> Iterator[tuple[Window, _Result]]:
+    job: Callable[[_Tile], _Result], windows: Sequence[_Tile], activity: str
+) -> Iterator[tuple[_Tile, _Result]]:
     """Run `job` on each window, on all cores, and yield the results in order.
 
     A job is a module-level function with its other arguments bound by `functools.partial`. It holds paths rather
-    than open files, and reports nothing, so that it can run anywhere.
+    than open files, and reports nothing, so that it can run anywhere. A long one may call `check_cancelled`.
     """
-    return feedback.track(zip(windows, _on_threads(job, windows), strict=True), activity, len(windows))
+    return feedback.track(zip(windows, on_threads(job, windows), strict=True), activity, len(windows))
 
 
-def _on_threads(job: Callable[[Window], _Result], windows: Sequence[Window]) -> Iterator[_Result]:
-    threads = thread_count()
+def interruptibly(work: Callable[[], _Result]) -> _Result:
+    """The result of a long calculation that cannot poll. If the user cancels, it is left to finish unseen."""
+    [result] = on_threads(lambda _: work(), [None])
+    return result
+
+
+class _Stop(feedback.Feedback):
+    """Tells the jobs still running that nobody waits for them."""
+
+    is_set = False
+
+    def is_cancelled(self) -> bool:
+        return self.is_set
+
+    def run(self, job: Callable[[_Tile], _Result], window: _Tile) -> _Result:
+        with feedback.reporting_to(self):
+            return job(window)
+
+
+def on_threads(job: Callable[[_Tile], _Result], windows: Sequence[_Tile]) -> Iterator[_Result]:
+    threads, stop = thread_count(), _Stop()
     pool = ThreadPoolExecutor(threads)
     running: deque[Future[_Result]] = deque()
+
+    def oldest() -> _Result:
+        while not wait([running[0]], POLL_SECONDS).done:
+            feedback.check_cancelled()
+        return running.popleft().result()
+
     try:
         for window in windows:
-            running.append(pool.submit(job, window))
+            running.append(pool.submit(stop.run, job, window))
             # Few results wait at a time, so memory does not grow with the raster.
             if len(running) > 2 * threads:
-                yield running.popleft().result()
+                yield oldest()
         while running:
-            yield running.popleft().result()
+            yield oldest()
     finally:
-        pool.shutdown(cancel_futures=True)
+        stop.is_set = True
+        pool.shutdown(wait=False, cancel_futures=True)
+        wait([future for future in running if not future.cancelled()], _PATIENCE)

@@ -1,5 +1,6 @@
 """GDAL, set up for our calls without changing it for the rest of QGIS."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,34 @@ from ..errors import InputError
 
 READ_REMEDY = "Check that the file is whole and opens in QGIS."
 WRITE_REMEDY = "Check the free space on the disk, and that the folder can be written."
+_CACHE_BYTES = 256 << 20
+_cache_lock = threading.Lock()
+_caches_before: list[int] = []  # one for each step that is running
+
+
+@contextmanager
+def bounded_cache() -> Iterator[None]:
+    """Cap GDAL's block cache, which otherwise fills 5% of the memory. The user's own GDAL_CACHEMAX stands."""
+    with _cache_lock:
+        _caches_before.append(gdal.GetCacheMax())
+        if gdal.GetConfigOption("GDAL_CACHEMAX") is None:
+            gdal.SetCacheMax(min(_caches_before[0], _CACHE_BYTES))
+    try:
+        yield
+    finally:
+        with _cache_lock:
+            gdal.SetCacheMax(_caches_before.pop())
+
+
+@contextmanager
+def gdal_option(name: str, value: str) -> Iterator[None]:
+    """A configuration option for this thread alone."""
+    before = gdal.GetThreadLocalConfigOption(name, None)
+    gdal.SetThreadLocalConfigOption(name, value)
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption(name, before)
 
 
 @contextmanager

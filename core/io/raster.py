@@ -1,8 +1,10 @@
 """Reading and writing rasters, window by window."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -10,24 +12,43 @@ from osgeo import gdal, gdal_array
 
 from ..errors import InputError
 from ..tiles import Window, thread_count
+from .copying import TILED, is_slow_by_window, working_copies
 from .crs import horizontal, parse_crs, same_crs
 from .grid import Grid
 from .library import WRITE_REMEDY, gdal_errors, require_file
-from .workspace import recorded, scratch_path
+from .mosaic import is_working_mosaic, working_mosaic
+from .sources import is_tile_folder
+from .workspace import is_running, once, recorded
 
-_SEQUENTIAL_DRIVERS = ("JPEG", "PNG", "GIF", "WEBP")
-_TILED = ["TILED=YES", "BIGTIFF=IF_SAFER"]
+_MOST_KEPT = 4
+_kept = threading.local()
 
 
 @contextmanager
 def opened(path: str) -> Iterator[gdal.Dataset]:
-    """A dataset for this thread alone. Failures inside the block become InputErrors."""
+    """A dataset for this thread alone; a folder of tiles opens as one. Failures inside the block become InputErrors."""
     require_file(path)
+    source = once(working_mosaic, path) if is_tile_folder(path) else path
+    # A mosaic of thousands of tiles takes longer to open than a tile job to run, so a job's thread keeps it.
+    is_kept = is_working_mosaic(source) and not is_running()
     with gdal_errors(path, "read it as a raster"):
-        dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
-        if dataset is None or not dataset.RasterCount:
-            raise RuntimeError("it has no bands")
+        dataset = _kept_open(source) if is_kept else _open(source)
         yield dataset
+        if is_kept:
+            dataset.FlushCache()
+
+
+def _open(path: str) -> gdal.Dataset:
+    dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    if dataset is None or not dataset.RasterCount:
+        raise RuntimeError("it has no bands")
+    return dataset
+
+
+def _kept_open(path: str) -> gdal.Dataset:
+    if not hasattr(_kept, "open"):
+        _kept.open = lru_cache(_MOST_KEPT)(_open)
+    return _kept.open(path)
 
 
 def grid_of(dataset: gdal.Dataset, crs: str | None = None) -> Grid:
@@ -44,13 +65,16 @@ def read_metadata(path: str) -> dict[str, str]:
 
 
 def with_random_access(path: str) -> str:
-    """`path`, or a working copy if its format can only be decoded from the top."""
+    """`path`, or a working copy if a window of it cannot be read without decoding much else."""
+    return once(_with_random_access, path)
+
+
+def _with_random_access(path: str) -> str:
     with opened(path) as dataset:
-        if dataset.GetDriver().ShortName not in _SEQUENTIAL_DRIVERS:
-            return path
-        copy = scratch_path(Path(path).stem + ".tif")
-        gdal.Translate(copy, dataset, creationOptions=_TILED)
-        return copy
+        is_virtual, is_slow = dataset.GetDriver().ShortName == "VRT", is_slow_by_window(dataset)
+    if is_virtual:
+        return once(working_mosaic, path)
+    return working_copies([path])[0] if is_slow else path
 
 
 @dataclass(frozen=True)
@@ -114,8 +138,10 @@ class RasterWriter:
         """`values` is (rows, columns) or (bands, rows, columns)."""
         with gdal_errors(Path(self.path).name, "write it", WRITE_REMEDY):
             self.dataset.WriteArray(values.reshape(-1, *window.shape), window.column, window.row)
-            # Written blocks would otherwise pile up in GDAL's cache.
-            self.dataset.FlushCache()
+            # Written blocks would otherwise pile up in GDAL's cache. Flushing the dataset would also wait for the
+            # compressing threads, and rewrite the index of all its blocks.
+            for number in range(1, self.dataset.RasterCount + 1):
+                self.dataset.GetRasterBand(number).FlushCache()
 
 
 @contextmanager
@@ -124,7 +150,7 @@ def create_raster(
 ) -> Iterator[RasterWriter]:
     """A tiled GeoTIFF that records how it was made. Working files are quicker without `compress`."""
     dtype = np.dtype(dtype)
-    options = [*_TILED, "PHOTOMETRIC=RGB" if bands >= 3 else "PHOTOMETRIC=MINISBLACK"]
+    options = [*TILED, "PHOTOMETRIC=RGB" if bands >= 3 else "PHOTOMETRIC=MINISBLACK"]
     if compress:
         predictor = 3 if dtype.kind == "f" else 1 if bands == 1 else 2
         options += ["COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={predictor}", f"NUM_THREADS={thread_count()}"]
@@ -144,8 +170,14 @@ def create_raster(
         yield writer
     finally:
         with gdal_errors(Path(path).name, "write it", WRITE_REMEDY):
-            writer.dataset.FlushCache()
-            writer.dataset = None
+            gdal.ErrorReset()
+            try:
+                writer.dataset.FlushCache()
+            finally:
+                writer.dataset = None
+            # With GDAL's exceptions on, one raised while closing is printed and lost.
+            if gdal.GetLastErrorType() >= gdal.CE_Failure:
+                raise RuntimeError(gdal.GetLastErrorMsg())
 
 
 def write_raster(path: str, values: np.ndarray, grid: Grid, no_data: float | None = None) -> None:

@@ -2,18 +2,22 @@
 
 import json
 import os
-import shutil
 import tempfile
-from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from .. import feedback
 from ..errors import InputError
+from .folders import PREFIX, remove_stale, working_folder
+from .library import bounded_cache
+from .sources import file_of, files_behind, is_tile_folder
 
-_PREFIX = ".shadelift-"
+_Value = TypeVar("_Value")
 # Left from an older output, these would describe the wrong pixels.
 _STALE_SIDECARS = (".aux.xml", ".ovr", ".msk")
 
@@ -21,7 +25,10 @@ _STALE_SIDECARS = (".aux.xml", ".ovr", ".msk")
 @dataclass
 class _Run:
     scratch: Path
+    inputs: list[str]
+    homes: dict[Path, Path]  # where each folder of staged outputs goes
     record: dict[str, str] = field(default_factory=dict)
+    made: dict[tuple[str, str], Any] = field(default_factory=dict)
 
 
 _run: ContextVar[_Run] = ContextVar("run")
@@ -30,6 +37,18 @@ _run: ContextVar[_Run] = ContextVar("run")
 def scratch_path(name: str) -> str:
     """A fresh path for a working file, which is deleted when the step ends."""
     return str(Path(tempfile.mkdtemp(dir=_run.get().scratch)) / name)
+
+
+@contextmanager
+def short_lived_scratch() -> Iterator[None]:
+    """Working files made inside this block are deleted at its end."""
+    run = _run.get()
+    with tempfile.TemporaryDirectory(dir=run.scratch, ignore_cleanup_errors=True) as folder:
+        token = _run.set(replace(run, scratch=Path(folder), made={}))
+        try:
+            yield
+        finally:
+            _run.reset(token)
 
 
 def record(**facts: object) -> None:
@@ -44,9 +63,19 @@ def recorded() -> dict[str, str]:
     return dict(run.record) if run else {}
 
 
-def file_of(source: str) -> str:
-    """The file in a source such as `town.gpkg|layername=roofs`."""
-    return source if Path(source).exists() else source.partition("|")[0]
+def is_running() -> bool:
+    """Whether this thread runs a step, rather than a tile job or nothing of ours."""
+    return _run.get(None) is not None
+
+
+def once(make: Callable[[str], _Value], source: str) -> _Value:
+    """`make(source)`, worked out only the first time that the step asks."""
+    run, key = _run.get(None), (make.__qualname__, source)
+    if run is None:
+        return make(source)
+    if key not in run.made:
+        run.made[key] = make(source)
+    return run.made[key]
 
 
 @contextmanager
@@ -54,25 +83,30 @@ def running(
     command: str, arguments: dict[str, Any], inputs: list[str], outputs: dict[str, str], folders: Collection[str]
 ) -> Iterator[dict[str, str]]:
     """Yield a temporary path for each output. What was written there moves into place if the block succeeds."""
-    _refuse_clashes(inputs, list(outputs.values()))
-    with ExitStack() as stack:
-        homes = {name: _home(Path(path), name in folders) for name, path in outputs.items()}
-        stages = {name: stack.enter_context(_temporary_folder(home)) for name, home in homes.items()}
-        # Working files can be as large as outputs, so they go on the same disk.
-        scratch = stack.enter_context(_temporary_folder(next(iter(homes.values()), None)))
-        stack.callback(_run.reset, _run.set(_Run(scratch)))
-        given = {name: value for name, value in arguments.items() if value is not None and name not in outputs}
-        record(step=command, parameters=json.dumps(_without_folders(given, inputs), ensure_ascii=False))
-        try:
+    try:
+        _refuse_clashes(inputs, list(outputs.values()))
+        with ExitStack() as stack:
+            homes = {name: stack.enter_context(_home(Path(outputs[name]), True)) for name in outputs if name in folders}
+            homes |= {name: stack.enter_context(_home(Path(outputs[name]))) for name in outputs if name not in folders}
+            # Working files can be as large as outputs, so they go on the same disk.
+            scratch_home = homes[next(iter(outputs))] if outputs else Path(tempfile.gettempdir())
+            for home in {scratch_home, *homes.values()}:
+                remove_stale(home)
+            stages = {name: stack.enter_context(working_folder(home)) for name, home in homes.items()}
+            scratch = stack.enter_context(working_folder(scratch_home))
+            stack.callback(_run.reset, _run.set(_Run(scratch, inputs, {stages[name]: homes[name] for name in homes})))
+            stack.enter_context(bounded_cache())
+            given = {name: value for name, value in arguments.items() if value is not None and name not in outputs}
+            record(step=command, parameters=json.dumps(_without_folders(given, inputs), ensure_ascii=False))
             yield {
                 name: str(stage if name in folders else stage / Path(outputs[name]).name)
                 for name, stage in stages.items()
             }
-            for name, stage in stages.items():
-                _publish(stage, homes[name])
-        except OSError as error:
-            where = error.filename or next(iter(outputs.values()), command)
-            raise InputError(f"{where}: {error.strerror or error}. Check the path, and the space on disk.") from error
+            _publish({file: homes[name] / file.name for name in stages for file in sorted(stages[name].iterdir())})
+    except OSError as error:
+        is_users = error.filename and PREFIX not in str(error.filename)
+        where = error.filename if is_users else next(iter(outputs.values()), command)
+        raise InputError(f"{where}: {error.strerror or error}. Check the path, and the space on disk.") from error
 
 
 def _without_folders(value: Any, inputs: list[str]) -> Any:
@@ -84,53 +118,88 @@ def _without_folders(value: Any, inputs: list[str]) -> Any:
     return Path(value).name if value in inputs else value
 
 
+def check_names(stage: str, names: Iterable[str]) -> None:
+    """Refuse now, rather than after the work, names for an output folder that would replace inputs."""
+    run = _run.get()
+    _refuse_replacing(run.inputs, [run.homes[Path(stage)] / name for name in names])
+
+
+def _refuse_replacing(inputs: list[str], outputs: Iterable[str | Path]) -> None:
+    """Refuse an output that is an input or a part of one, under whatever name."""
+    existing = {identity: output for output in outputs if (identity := _identity(output))}
+    for source in inputs if existing else []:
+        for file in files_behind(source):
+            if (output := existing.get(_identity(file) or (0, 0))) is not None:
+                what = "also an input" if file == file_of(source) else f"part of the input {source}"
+                raise InputError(f"{output}: this is {what}, and inputs are never replaced. Choose another name.")
+
+
 def _refuse_clashes(inputs: list[str], outputs: list[str]) -> None:
+    _refuse_replacing(inputs, outputs)
     for index, output in enumerate(outputs):
-        if any(_same_file(output, file_of(source)) for source in inputs):
-            raise InputError(f"{output}: this is also an input, and inputs are never replaced. Choose another name.")
         if any(_same_file(output, other) for other in outputs[:index]):
             raise InputError(f"{output}: two outputs have this name. Give each its own.")
+        for source in inputs if output.lower().endswith((".tif", ".tiff")) else []:
+            if _same_file(str(Path(output).parent), source) and is_tile_folder(source):
+                raise InputError(f"{output}: in {source} it would pass for one of the tiles. Choose another folder.")
+
+
+def _identity(path: str | Path) -> tuple[int, int | str] | None:
+    try:
+        status = Path(path).stat()
+    except (OSError, ValueError):
+        return None
+    # Some network drives number no files.
+    return status.st_dev, status.st_ino or os.path.normcase(os.path.realpath(path))
 
 
 def _same_file(first: str, second: str) -> bool:
-    try:
-        return Path(first).samefile(second)
-    except OSError:
-        return os.path.realpath(first) == os.path.realpath(second)
-
-
-def _home(output: Path, is_folder: bool) -> Path:
-    """The folder that will hold an output."""
-    if is_folder:
-        try:
-            output.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{output}: cannot make this folder ({error.strerror}). Choose another.") from error
-        return output
-    if output.is_dir():
-        raise InputError(f"{output}: this is a folder. Give the name of a file.")
-    if not output.parent.is_dir():
-        raise InputError(f"{output}: the folder {output.parent} does not exist. Create it, or choose another.")
-    return output.parent
+    return (_identity(first) or os.path.realpath(first)) == (_identity(second) or os.path.realpath(second))
 
 
 @contextmanager
-def _temporary_folder(parent: Path | None) -> Iterator[Path]:
+def _home(output: Path, is_folder: bool = False) -> Iterator[Path]:
+    """The folder that will hold an output. One made here goes again if the step fails."""
+    if not is_folder:
+        if output.is_dir():
+            raise InputError(f"{output}: this is a folder. Give the name of a file.")
+        if not output.parent.is_dir():
+            raise InputError(f"{output}: the folder {output.parent} does not exist. Create it, or choose another.")
+        yield output.parent
+        return
+    new = [folder for folder in (output, *output.parents) if not folder.exists()]
     try:
-        folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent)).absolute()
+        output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{parent}: cannot write in this folder ({error.strerror}). Choose another.") from error
+        raise InputError(f"{output}: cannot make this folder ({error.strerror}). Choose another.") from error
     try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        yield output
+    except BaseException:
+        with suppress(OSError):
+            for folder in new:
+                folder.rmdir()
+        raise
 
 
-def _publish(stage: Path, home: Path) -> None:
-    """Move an output and its sidecars."""
-    written = sorted(stage.iterdir())
-    for file in written:
-        for suffix in _STALE_SIDECARS:
-            (home / (file.name + suffix)).unlink(missing_ok=True)
-    for file in written:
-        file.replace(home / file.name)
+def _publish(moves: dict[Path, Path]) -> None:
+    """Move the outputs and their sidecars, once nothing more can be known to go wrong."""
+    stale = [Path(f"{target}{suffix}") for target in moves.values() for suffix in _STALE_SIDECARS]
+    _refuse_replacing(_run.get().inputs, [*moves.values(), *stale])
+    places = Counter(os.path.realpath(target) for target in moves.values())
+    for file, target in moves.items():
+        if places[os.path.realpath(target)] > 1:
+            raise InputError(f"{target}: two outputs have this name. Give each its own.")
+        if file.is_file() and target.is_dir():
+            raise InputError(f"{target}: this is a folder. Remove it, or choose another name.")
+        if file.is_file() and target.exists():
+            # A network drive may admit only now that it is full, and a power cut must not cost both versions.
+            with file.open("r+b") as written:
+                os.fsync(written.fileno())
+    feedback.check_cancelled()
+    for sidecar in stale:
+        sidecar.unlink(missing_ok=True)
+    for file, target in moves.items():
+        try:
+            file.replace(target)
+        except OSError as error:
+            raise InputError(f"{target}: cannot replace it ({error.strerror}). Close it in other programs.") from error

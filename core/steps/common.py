@@ -5,11 +5,13 @@ from typing import Annotated
 
 from ..io.crs import HEIGHT_UNITS
 from ..io.las import LAS_EXTENSIONS
-from .parameters import Choice, Crs, Input, Number, Output, PathLike, Paths, Text
+from .parameters import Choice, Crs, Input, Number, Output, PathLike, Paths, Switch, Text
 
 GEOTIFF = ("tif", "tiff")
 
-ImageFile = Annotated[PathLike, Input("Image", "An orthophoto or other image that GDAL reads.", "raster")]
+ImageFile = Annotated[
+    PathLike, Input("Image", "An orthophoto or other image that GDAL reads, or a folder of tiles.", "raster")
+]
 MaskFile = Annotated[
     PathLike, Input("Shadow mask", "A raster in which 0 is sunlit and 1 is shadow, or polygons.", "layer")
 ]
@@ -54,4 +56,20 @@ HeightUnit = Annotated[
 ]
 TileSize = Annotated[
     int, Number("Tile size (pixels)", "Smaller tiles need less memory.", 64, 8192, whole=True, advanced=True)
+]
+Scheduler = Annotated[
+    str | None,
+    Text("Dask scheduler", "The address of a cluster that shares these files, as tcp://host:8786.", advanced=True),
+]
+Resume = Annotated[
+    bool,
+    Switch(
+        "Resume an interrupted run",
+        "Keep finished tiles on disk, so that the same run started again goes on from them.",
+        advanced=True,
+    ),
+]
+TilesOutput = Annotated[
+    PathLike | None,
+    Output("Corrected tiles", "For a folder or VRT of tiles: a folder for each tile under its own name.", "folder"),
 ]

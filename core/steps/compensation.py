@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .. import feedback
 from ..io.image import open_image
 from ..io.mask import open_mask
 from ..tiles import TILE_SIZE
@@ -13,10 +14,14 @@ from .common import (
     ImageOutput,
     MaskFile,
     OptionalSurfaceFiles,
+    Resume,
+    Scheduler,
     Strength,
     TileSize,
+    TilesOutput,
 )
 from .definition import Group, step
+from .delivery import plan_tiles, write_tiles
 from .lifting import write_adaptive
 from .surface_source import load_surface_under
 
@@ -37,7 +42,10 @@ def compensate_adaptive(
     crs: FallbackCrs = None,
     height_unit: HeightUnit = None,
     tile_size: TileSize = TILE_SIZE,
+    scheduler: Scheduler = None,
+    resume: Resume = True,
     output: ImageOutput,
+    output_tiles: TilesOutput = None,
 ) -> Compensated:
     """Lift the shadows in a mask so that they match the sunlit ground beside them.
 
@@ -45,8 +53,12 @@ def compensate_adaptive(
     smoothly within each shadow, and fades across the penumbra. A surface model helps to leave out the edges of roofs.
     """
     picture, model = open_image(str(image), bands, crs), None
+    tiles = plan_tiles(picture, output_tiles)
     if surface:
         picture, model = load_surface_under(picture, surface, crs, height_unit)
     shadows = open_mask(str(mask), picture.grid, picture.name)
-    write_adaptive(picture, shadows, model, None, strength, str(output), tile_size)
+    with feedback.part(0, 0.85 if tiles else 1):
+        write_adaptive(picture, shadows, model, None, strength, str(output), tile_size)
+    with feedback.part(0.85, 1):
+        write_tiles(picture, str(output), tiles)
     return Compensated()

@@ -7,7 +7,7 @@ from ..io.image import open_image
 from ..io.mask import open_mask
 from ..published.hsi_ratio import MEDIAN_SIZE, OPENING_RADIUS
 from ..tiles import TILE_SIZE
-from .common import Bands, ImageFile, MaskFile, MaskOutput, TileSize
+from .common import Bands, ImageFile, MaskFile, MaskOutput, Resume, Scheduler, TileSize
 from .definition import Group, step
 from .masking import write_detected_mask
 from .parameters import Choice, Number
@@ -37,6 +37,8 @@ def detect_shadows(
     opening_radius: _OpeningRadius = OPENING_RADIUS,
     bands: Bands = None,
     tile_size: TileSize = TILE_SIZE,
+    scheduler: Scheduler = None,
+    resume: Resume = True,
     output: MaskOutput,
 ) -> DetectedShadows:
     """Find the shadows in an image from its colours alone.
@@ -54,7 +56,14 @@ def detect_shadows(
     "Refine a mask against an image", Group.DETECTION, "Graph cut after Boykov and Kolmogorov (2004), IEEE TPAMI 26(9)."
 )
 def refine_mask(
-    *, image: ImageFile, mask: MaskFile, bands: Bands = None, tile_size: TileSize = TILE_SIZE, output: MaskOutput
+    *,
+    image: ImageFile,
+    mask: MaskFile,
+    bands: Bands = None,
+    tile_size: TileSize = TILE_SIZE,
+    scheduler: Scheduler = None,
+    resume: Resume = True,
+    output: MaskOutput,
 ) -> DetectedShadows:
     """Fit a predicted or rough shadow mask to an image.
 

@@ -16,9 +16,10 @@ from ..io.image import Image, create_like
 from ..io.mask import Mask
 from ..io.surface import Surface
 from ..sun import Sun
-from ..tiles import LATTICE, Window, map_tiles
+from ..tiles import LATTICE, Window
 from ..tones import Tones
-from .sampling import Sample
+from .sampling import sample_image
+from .spreading import over_raster
 
 _BANDS_AT_ONCE = 16
 
@@ -27,9 +28,8 @@ def write_adaptive(
     image: Image, mask: Mask, surface: Surface | None, sun: Sun | None, strength: float, path: str, tile_size: int
 ) -> None:
     bands = _guides_first(image)
-    sample = Sample.of(image.grid, len(bands))
     with feedback.part(0, 0.05):
-        pixels, valid = sample.read_image(partial(image.read, bands=bands))
+        sample, pixels, valid = sample_image(image, bands)
     with feedback.part(0.05, 0.08):
         labels = sample.read(mask.read, masks.NO_DATA)
     with feedback.part(0.08, 0.1):
@@ -72,7 +72,7 @@ def write_image(image: Image, job: Callable[[Window], np.ndarray], path: str, ti
     """Write the pixels that `job` gives for each tile. Tiles of many bands are smaller, to hold as much."""
     shrunk = tile_size / math.sqrt(max(image.band_count / _BANDS_AT_ONCE, 1))
     with create_like(path, image) as writer:
-        for window, pixels in map_tiles(job, image.grid.window.split(max(int(shrunk), 64)), "Lifting shadows"):
+        for window, pixels in over_raster(job, image.grid.window, max(int(shrunk), 64), "Lifting shadows"):
             writer.write(window, pixels)
 
 

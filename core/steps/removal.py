@@ -22,14 +22,18 @@ from .common import (
     OptionalMaskOutput,
     OptionalSurfaceFiles,
     ReportOutput,
+    Resume,
+    Scheduler,
     Strength,
     SunAzimuth,
     SunElevation,
     TileSize,
+    TilesOutput,
     Time,
     TimeZone,
 )
 from .definition import Group, step
+from .delivery import plan_tiles, write_tiles
 from .frames.common import OptionalCameraFiles
 from .frames.guidance import guidance_from_camera
 from .guidance import Guidance
@@ -86,21 +90,26 @@ def remove_shadows(
     crs: FallbackCrs = None,
     height_unit: HeightUnit = None,
     tile_size: TileSize = TILE_SIZE,
+    scheduler: Scheduler = None,
+    resume: Resume = True,
     output: ImageOutput,
     output_mask: OptionalMaskOutput = None,
     output_report: ReportOutput = None,
+    output_tiles: TilesOutput = None,
 ) -> RemovedShadows:
     """Find the shadows in an aerial image and remove them.
 
     The image is enough. A surface model, LiDAR or buildings tell dark roofs and water from shadow; the sun is then
     estimated unless you give a time or its angles. Pixels away from shadows stay exactly as they are.
 
-    For a mosaic flown at several times, give its frames. For a raw frame, give its camera.
+    A folder or VRT of tiles is corrected as one mosaic. For a mosaic flown at several times, give its frames.
+    For a raw frame, give its camera.
     """
     if camera and frames:
         raise InputError("--frames are for a mosaic and --camera is for one raw frame. Give one of them.")
     options = SunOptions(time, time_zone, sun_azimuth, sun_elevation)
     picture = open_image(str(image), bands, None if camera else crs)
+    tiles = plan_tiles(picture, output_tiles)
     with feedback.part(0, 0.2):
         if method == "hsi-ratio":
             if surface or buildings:
@@ -142,14 +151,18 @@ def remove_shadows(
         else:
             share = write_detected_mask(picture, guidance.prior, mask_path, tile_size)
     mask = open_mask(mask_path)
-    with feedback.part(0.45, 0.8 if output_report else 1):
+    reported = 0.85 if tiles else 1
+    lifted = reported - 0.2 if output_report else reported
+    with feedback.part(0.45, lifted):
         if method == "adaptive":
             write_adaptive(picture, mask, guidance.surface, sun, strength, str(output), tile_size)
         else:
             _PUBLISHED[method](picture, mask, strength, str(output), tile_size)
     if output_report:
         angles = sun and f"azimuth {sun.azimuth:.1f}, elevation {sun.elevation:.1f} degrees"
-        with feedback.part(0.8, 1):
+        with feedback.part(lifted, reported):
             facts: dict[str, object] = {"Method": method, "Strength": strength, "Sun": angles}
             write_removal_report(picture, mask, str(output), str(output_report), facts)
+    with feedback.part(reported, 1):
+        write_tiles(picture, str(output), tiles)
     return RemovedShadows(sun.azimuth if sun else None, sun.elevation if sun else None, share)

@@ -1,0 +1,57 @@
+"""The long passes over a raster, which run on threads or a cluster, and resume where they were interrupted."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from .. import feedback
+from ..cluster import run_jobs
+from ..io.journal import Pass, next_pass
+from ..tiles import BLOCK, Window
+
+_Job = Callable[[Window], np.ndarray]
+_FEWEST_KEPT = 25  # tiles; a shorter pass is quicker done again
+
+
+def over_raster(job: _Job, whole: Window, tile_size: int, activity: str) -> Iterator[tuple[Window, np.ndarray]]:
+    """`job` on tiles of at most `tile_size`, yielded as whole blocks: one written twice takes twice the space."""
+    if tile_size < BLOCK:
+        job = partial(_in_parts, job, tile_size)
+    return over_windows(job, whole.split(max(tile_size // BLOCK, 1) * BLOCK), activity)
+
+
+def over_windows(job: _Job, windows: Sequence[Window], activity: str) -> Iterator[tuple[Window, np.ndarray]]:
+    """Like `map_tiles`, for a job that can be pickled and that gives one array."""
+    kept = next_pass() if len(windows) >= _FEWEST_KEPT else None
+    results = _resuming(job, windows, kept, activity) if kept else run_jobs(job, windows)
+    return feedback.track(zip(windows, results, strict=True), activity, len(windows))
+
+
+def _in_parts(job: _Job, size: int, window: Window) -> np.ndarray:
+    parts = [job(part) for part in window.split(size)]
+    across = -(-window.width // size)
+    return np.block([parts[start : start + across] for start in range(0, len(parts), across)])
+
+
+def _resuming(job: _Job, windows: Sequence[Window], kept: Pass, activity: str) -> Iterator[np.ndarray]:
+    done = [window for window in windows if kept.has(window)]
+    if done and not _still_holds(job, done, kept):
+        feedback.info(f"{activity}: the interrupted run's tiles differ from today's. Starting afresh.")
+        kept.forget()
+    elif done:
+        feedback.info(f"{activity}: resuming with {len(done):,} of {len(windows):,} tiles done.")
+    fresh = run_jobs(job, [window for window in windows if not kept.has(window)])
+    for window in windows:
+        values = kept.load(window) if kept.has(window) else None
+        if values is None:
+            [values] = run_jobs(job, [window]) if kept.has(window) else [next(fresh)]
+            kept.save(window, values)
+        yield values
+
+
+def _still_holds(job: _Job, done: list[Window], kept: Pass) -> bool:
+    """Makes a few tiles again, against a change that no file's time shows."""
+    chosen = sorted({done[len(done) * share // 4] for share in (1, 2, 3)})
+    pairs = zip(map(kept.load, chosen), run_jobs(job, chosen), strict=True)
+    return all(old is None or np.array_equal(old, new, equal_nan=True) for old, new in pairs)
