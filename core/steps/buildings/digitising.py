@@ -20,7 +20,9 @@ from ..common import GEOTIFF, FallbackCrs, HeightUnit, SurfaceFiles
 from ..definition import Group, step
 from ..parameters import Choice, Input, Output, PathLike, path_list
 from ..surface_source import load_surface
-from .source import FAZAN, ID_FIELDS, Skips, ground_around, local_polygons, with_crs, with_fields
+from .features import Skips, local_polygons, with_crs, with_fields
+from .raising import ground_around
+from .source import FAZAN, ID_FIELDS
 
 _NO_DATA = -9999.0
 

@@ -15,7 +15,8 @@ from ...sun import sun_positions
 from ..common import FallbackCrs
 from ..definition import Group, step
 from ..parameters import Choice, Input, Output, PathLike, Text
-from .source import RIDENE, listed, with_fields
+from .features import listed, with_fields
+from .source import RIDENE
 
 _ADDED = ("start", "end", "time", "sun_azimuth", "sun_elevation")
 _LONG_LINE = 20 * 60  # seconds, in which the sun moves by five degrees

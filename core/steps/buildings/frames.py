@@ -18,7 +18,7 @@ from ...io.workspace import record
 from ...sun import Sun, parse_time, sun_positions
 from ..parameters import PathLike
 from ..sun_source import SunOptions
-from .source import Skips, local_polygons, with_crs
+from .features import Skips, local_polygons, with_crs
 
 _ID_FIELDS = ("frame", "frame_id", "id", "image", "photo", "filename", "name")
 # Shapefiles cut names to ten letters.

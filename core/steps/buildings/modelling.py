@@ -19,7 +19,8 @@ from ..common import FallbackCrs, HeightUnit, LasFiles
 from ..definition import Group, step
 from ..gridding import open_tiles
 from ..parameters import Input, Number, Output, PathLike, Switch, path_list
-from .source import ID_FIELDS, RIDENE, Skips, local_polygons, with_crs, with_fields
+from .features import Skips, local_polygons, with_crs, with_fields
+from .source import ID_FIELDS, RIDENE
 from .survey import Survey, load_survey
 
 _LEAST_POINTS = 3
