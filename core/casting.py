@@ -12,8 +12,10 @@ import numpy as np
 from .sun import Sun
 
 # Heights in float32 are uncertain by about this many metres on a high mountain.
-_ROUNDING = 1e-3
+_ROUNDING = np.float32(1e-3)
 _BLOCK_CELLS = 1 << 16  # a block's working arrays stay in the processor's cache
+_GATHERED = 64  # columns
+_BITS = (128 >> np.arange(8)).astype(np.uint8)[:, None]
 
 
 class Occluders(NamedTuple):
@@ -43,14 +45,14 @@ class Sweep:
         drift = np.round(np.arange(lines) * across * self._step, 9)
         shifts = np.rint(drift).astype(int)
         self._beside = (drift - shifts).astype(np.float32)  # how far a ray passes from its cell's centre
-        self._starts = (shifts.max() - shifts).tolist()  # the ray in a line's first cell
-        self._top = np.full(self._width + max(self._starts), -np.inf, np.float32)
+        self._starts = (shifts.max() - shifts).astype(np.int32)  # the ray in a line's first cell
+        self._top = np.full(self._width + int(self._starts.max()), -np.inf, np.float32)
         self._source_line = np.zeros(len(self._top), np.float32)
         self._line = 0
 
     def shade(self, strip: np.ndarray) -> np.ndarray:
         """Which cells of the next strip lie in shadow. Heights are metres; NaN casts nothing and is never shaded."""
-        shadow = np.empty(strip.shape, bool)
+        shadow = np.empty_like(strip, bool, subok=False)
         self._advance(strip, shadow, None)
         return shadow
 
@@ -66,47 +68,73 @@ class Sweep:
 
     def _advance(self, strip: np.ndarray, shadow: np.ndarray, occluders: Occluders | None) -> None:
         strip, shadow = self._oriented(strip), self._oriented(shadow)
-        lines = max(_BLOCK_CELLS // self._width, 16)
-        for start in range(0, len(strip), lines):
-            block = slice(start, start + lines)
-            heights = self._under_rays(strip[block])
-            tops = np.empty_like(heights)
-            lines_back = None if occluders is None else np.empty_like(heights)
-            self._carry(heights, tops, lines_back)
-            depth = np.subtract(tops, heights, out=tops)
-            shaded = depth > _ROUNDING
-            shadow[block] = shaded
-            if occluders is not None and lines_back is not None:
-                lines_back[~shaded] = np.nan
-                self._oriented(occluders.distance)[block] = lines_back * self._step
-                self._oriented(occluders.height)[block] = depth + lines_back * self._drop
+        # Gathering a few columns at a time would waste most of each line that the processor fetches.
+        is_gathered = abs(strip.strides[1]) > abs(strip.strides[0])
+        lines = max(_BLOCK_CELLS // self._width // 8 * 8, 8)
+        band = -(-_GATHERED // lines) * lines if is_gathered else lines
+        work = np.zeros((5, min(lines, len(strip)), self._width), np.float32)
+        shaded = np.empty((min(band, len(strip)), self._width), bool)
+        for first in range(0, len(strip), band):
+            source = strip[first : first + band]
+            if is_gathered:
+                source = np.ascontiguousarray(source.T).T
+            for start in range(0, len(source), lines):
+                count = min(lines, len(source) - start)
+                heights, tops, *spare = work[:, :count]
+                heights[:] = source[start : start + count]
+                self._move_under_rays(heights, tops, *spare)
+                lines_back = None if occluders is None else spare[0]
+                self._carry(heights, tops, lines_back)
+                depth = np.subtract(tops, heights, out=tops)
+                is_shaded = np.greater(depth, _ROUNDING, out=shaded[start : start + count])
+                if occluders is not None and lines_back is not None:
+                    block = slice(first + start, first + start + count)
+                    lines_back[~is_shaded] = np.nan
+                    self._oriented(occluders.distance)[block] = lines_back * self._step
+                    self._oriented(occluders.height)[block] = depth + lines_back * self._drop
+            _store(shaded[: len(source)], shadow[first : first + band])
 
-    def _under_rays(self, block: np.ndarray) -> np.ndarray:
-        """Heights where the rays pass, up to half a cell from the centres.
+    def _move_under_rays(self, heights: np.ndarray, *spare: np.ndarray) -> None:
+        """Turn heights into those where the rays pass, up to half a cell from the centres. The last spare holds zeros.
 
         Without this a sunlit side slope gets stripes. The gentler of the slopes on either side is exact on a plane,
         and is zero at a wall, which stays sharp.
         """
-        heights = np.array(block, np.float32, order="C")
         beside = self._beside[self._line : self._line + len(heights), None]
-        if self._width > 2 and beside.any():
-            steps = np.diff(heights)
-            low, high = np.fmin(steps[:, 1:], steps[:, :-1]), np.fmax(steps[:, 1:], steps[:, :-1])
-            slope = np.fmax(low, np.fmin(high, 0, out=high), out=low)
-            heights[:, 1:-1] += slope * beside
-            heights[:, [0, -1]] += slope[:, [0, -1]] * beside
-        return heights
+        if self._width <= 2 or not beside.any():
+            return
+        # numpy is three times as quick on flat arrays as on slices of rows or beside a scalar.
+        flat, (steps, low, high, zeros) = heights.ravel(), (array.ravel()[1:] for array in spare)
+        np.subtract(flat[1:], flat[:-1], out=steps)
+        low, high = np.fmin(steps[1:], steps[:-1], out=low[:-1]), np.fmax(steps[1:], steps[:-1], out=high[:-1])
+        np.fmax(low, np.fmin(high, zeros[:-1], out=high), out=low)
+        slope = spare[1]
+        slope[:, 0], slope[:, -1] = slope[:, 1], slope[:, -2]
+        heights += np.multiply(slope, beside, out=slope)
 
     def _carry(self, heights: np.ndarray, tops: np.ndarray, lines_back: np.ndarray | None) -> None:
-        drop = np.float32(self._drop)
-        for index, line in enumerate(heights):
-            rays = slice(self._starts[self._line], self._starts[self._line] + self._width)
-            top = np.subtract(self._top[rays], drop, out=tops[index])
-            np.fmax(top, line, out=self._top[rays])
+        first, width, drop = self._line, self._width, np.array(self._drop, np.float32)
+        self._line += len(heights)
+        starts = self._starts[first : self._line].tolist()
+        for number, start, line, top in zip(range(first, self._line), starts, heights, tops, strict=True):
+            rays = self._top[start : start + width]
+            np.fmax(np.subtract(rays, drop, top), line, rays)
             if lines_back is not None:
-                self._source_line[rays][line >= top] = self._line
-                np.subtract(self._line, self._source_line[rays], out=lines_back[index])
-            self._line += 1
+                sources = self._source_line[start : start + width]
+                sources[line >= top] = number
+                np.subtract(number, sources, out=lines_back[number - first])
+
+
+def _store(shaded: np.ndarray, target: np.ndarray) -> None:
+    """Copy lines that may be the target's columns. Those turn much more quickly as bits, eight lines to a byte."""
+    if abs(target.strides[1]) <= abs(target.strides[0]) or len(shaded) % 8:
+        target[:] = shaded
+        return
+    if target.strides[0] < 0:
+        shaded, target = shaded[::-1], target[::-1]
+    eights = shaded.view(np.uint8).reshape(-1, 8, shaded.shape[1])
+    packed = np.bitwise_or.reduce(eights * _BITS, axis=1)
+    target.T[:] = np.unpackbits(packed.T.ravel()).view(bool).reshape(-1, len(shaded))
 
 
 def cast_shadow(heights: np.ndarray, pixel_axes: np.ndarray, sun: Sun) -> np.ndarray:

@@ -24,6 +24,7 @@ COMMANDS = {
     "estimate-sun": "sun_estimate",
     "grid-cloud": "gridding",
     "line-of-sight": "line_of_sight",
+    "sun-hours": "sun_hours",
     **_within(buildings),
     "detect-shadows": "detection",
     "refine-mask": "detection",

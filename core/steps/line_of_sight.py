@@ -17,7 +17,7 @@ from ..io.raster import Band, create_raster
 from ..io.surface import Surface
 from ..io.workspace import scratch_path
 from ..sun import Sun
-from ..tiles import Window, map_tiles
+from ..tiles import BLOCK, Window, map_tiles
 from .common import GEOTIFF, FallbackCrs, HeightUnit, MaskOutput, SunAzimuth, SunElevation, SurfaceFiles, Time, TimeZone
 from .definition import Group, step
 from .parameters import Choice, Number, Output, PathLike
@@ -25,7 +25,6 @@ from .sun_source import SunOptions
 from .surface_source import load_surface
 
 _SOURCE = "Boyaci and Yuksel (2015), Locating the shadow regions in LIDAR data, Proc. SPIE 9472."
-_STRIP = 256  # one row of a GeoTIFF's blocks
 _LONGEST_SHADOW = 5000.0  # metres from outside an image
 
 
@@ -96,7 +95,7 @@ def write_shadows(
     with ExitStack() as stack:
         mask = stack.enter_context(create_mask(mask_path, grid))
         levels = level_path and stack.enter_context(create_raster(str(level_path), grid, np.float32, no_data=np.nan))
-        for window, heights in _strips(surface, area, sweep):
+        for window, heights in strips(surface, area, sweep):
             if levels and level:
                 shadow, occluders = sweep.shade_with_occluders(heights)
                 levels.write(window, level(occluders))
@@ -122,8 +121,8 @@ def casting_area(surface: Surface, target: Grid, reach: float) -> Window:
     return surface.grid.window_of(target).grown(margin).clipped(surface.grid.window)
 
 
-def _strips(surface: Surface, area: Window, sweep: Sweep) -> Iterator[tuple[Window, np.ndarray]]:
+def strips(surface: Surface, area: Window, sweep: Sweep) -> Iterator[tuple[Window, np.ndarray]]:
     """Heights in the order that the sweep needs, read ahead, with their windows within `area`."""
-    strips = area.split(_STRIP, area.height) if sweep.by_columns else area.split(area.width, _STRIP)
-    for window, heights in map_tiles(surface.read, strips[::-1] if sweep.backwards else strips, "Casting shadows"):
+    parts = area.split(BLOCK, area.height) if sweep.by_columns else area.split(area.width, BLOCK)
+    for window, heights in map_tiles(surface.read, parts[::-1] if sweep.backwards else parts, "Casting shadows"):
         yield window._replace(column=window.column - area.column, row=window.row - area.row), heights

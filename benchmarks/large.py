@@ -1,0 +1,90 @@
+"""Time and memory of remove-shadows on a large image, as Markdown: `make bench-large`, or `large.py [--side N]`.
+
+The image and its DSM are the demo town, repeated. They are written to the temporary folder (TMPDIR) and deleted.
+"""
+
+import argparse
+import math
+import shutil
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from measuring import SHADELIFT, cells, cost, machine, table, verdict
+from osgeo import gdal, gdal_array
+
+import shadelift
+from shadelift.core.steps.demo import SUN, write_town
+
+_DISK_BYTES_PER_PIXEL = 18  # inputs, the output, working copies and the tiles kept for resuming
+
+
+@cache
+def town() -> list[gdal.Dataset]:
+    """The demo town's orthophoto, and its DSM in cells twice as large, in memory."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_town(folder)
+        shadelift.grid_cloud(cloud=folder / "town.laz", output=folder / "dsm.tif")
+        image = gdal.Translate("", str(folder / "town.tif"), format="MEM")
+        left, size, _, top, _, _ = image.GetGeoTransform()
+        bounds = left, top - size * image.RasterYSize, left + size * image.RasterXSize, top
+        options = {"outputBounds": bounds, "xRes": 2 * size, "yRes": 2 * size}
+        return [image, gdal.Warp("", str(folder / "dsm.tif"), format="MEM", **options)]
+
+
+def write_city(folder: Path, side: int, is_tiled: bool = True) -> list[Path]:
+    """An orthophoto of `side` pixels square, and its DSM."""
+    paths = [folder / "city.tif", folder / "city-dsm.tif"]
+    options = ["TILED=YES"] * is_tiled + ["COMPRESS=DEFLATE", "ZLEVEL=1", "NUM_THREADS=ALL_CPUS", "BIGTIFF=IF_SAFER"]
+    for path, source, size in zip(paths, town(), (side, math.ceil(side / 2)), strict=True):
+        block = source.ReadAsArray().reshape(source.RasterCount, source.RasterYSize, -1)
+        code = gdal_array.NumericTypeCodeToGDALTypeCode(block.dtype)
+        dataset = gdal.GetDriverByName("GTiff").Create(str(path), size, size, len(block), code, options)
+        dataset.SetGeoTransform(source.GetGeoTransform())
+        dataset.SetProjection(source.GetProjection())
+        if (no_data := source.GetRasterBand(1).GetNoDataValue()) is not None:
+            dataset.GetRasterBand(1).SetNoDataValue(no_data)
+        street = block.take(np.arange(size), 2, mode="wrap")
+        for top in range(0, size, 1024):
+            dataset.WriteArray(street.take(np.arange(top, min(top + 1024, size)), 1, mode="wrap"), 0, top)
+            dataset.FlushCache()
+        del dataset
+    return paths
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=20_000, help="Pixels along a side of the large image.")
+    parser.add_argument("--worst", action="store_true", help="Also run it from striped files to a COG.")
+    arguments = parser.parse_args()
+    side, needed = arguments.side, arguments.side**2 * _DISK_BYTES_PER_PIXEL
+    if (free := shutil.disk_usage(tempfile.gettempdir()).free) < needed:
+        sys.exit(
+            f"{tempfile.gettempdir()} has {free / 1e9:.1f} GB free, and this needs {needed / 1e9:.1f}. Set TMPDIR."
+        )
+    gdal.UseExceptions()
+    print(machine())
+    rows, rates, peaks = [], [], []
+    for size, is_plain in [(round(side / math.sqrt(10)), True), (side, True)] + [(side, False)] * arguments.worst:
+        with tempfile.TemporaryDirectory() as folder:
+            image, surface = write_city(Path(folder), size, is_plain)
+            options = ["--sun-azimuth", SUN.azimuth, "--sun-elevation", SUN.elevation] + ["--cog"] * (not is_plain)
+            files = ["--image", image, "--surface", surface, "--output", Path(folder) / "corrected.tif"]
+            spent = cost(SHADELIFT, "remove-shadows", *files, *options)
+        rates.append(spent.seconds / size**2 * 1e6)
+        peaks.append(spent.megabytes)
+        rows.append([f"{size:,} x {size:,}" + ", striped, `--cog`" * (not is_plain), *cells(spent), f"{rates[-1]:.3f}"])
+    table("A large image with its DSM", ["Pixels", "Seconds", "CPU seconds", "Peak MB", "Seconds per Mpx"], rows)
+    growth = rates[1] / rates[0]
+    targets = [
+        ("Peak memory, MB", "under 1,500", f"{max(peaks):,.0f}", verdict(max(peaks) < 1500)),
+        ("Time per pixel against a tenth of the size", "1.3 or less", f"{growth:.2f}", verdict(growth <= 1.3)),
+    ]
+    table("Targets at scale", ["Figure", "Target", "Measured", "Result"], targets)
+
+
+if __name__ == "__main__":
+    main()
