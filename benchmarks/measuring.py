@@ -29,6 +29,7 @@ def cost(*command: object, repeats: int = 1) -> Cost:
     """The quickest of some runs, with the highest peak of resident memory."""
     # Every program gets the cores that it would take by default.
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled once
     runs = []
     for _ in range(repeats):
         words = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]

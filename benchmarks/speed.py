@@ -82,7 +82,7 @@ def write_surface(path: Path, heights: np.ndarray) -> Path:
 
 def has_peer(name: str) -> bool:
     if not (PEERS / f"ready-{name}").exists():
-        packages = [name, "numba"] if name == "insolation" else [name]
+        packages = [name, "numba", "scipy"] if name == "insolation" else [name]
         for command in ([sys.executable, "-m", "venv", PEERS], [PEERS / "bin/pip", "install", "-q", *packages]):
             if subprocess.run(command, stdout=sys.stderr).returncode:
                 print(f"{name} could not be installed, and is left out.\n")
@@ -134,13 +134,14 @@ def commands(folder: Path, blocks: Blocks) -> list[Target]:
         ours = cost(SHADELIFT, "line-of-sight", "--surface", surface, *angles, "--output", output, repeats=7)
         iou = blocks.iou(gdal.Open(str(output)).ReadAsArray() == 1, (azimuth, elevation))
         rows.append(["`shadelift line-of-sight`", sun, *cells(ours), "1.0", f"{iou:.4f}"])
-        if saga:
-            options = ["-METHOD", 3, "-AZIMUTH", azimuth, "-DECLINATION", elevation]
+        # SAGA's default, slim shadows, leaves sunlit lines in them.
+        for fat in (0, 1) if saga else ():
+            options = ["-METHOD", 3, "-SHADOW", fat, "-AZIMUTH", azimuth, "-DECLINATION", elevation]
             theirs = cost(saga, "ta_lighting", 0, "-ELEVATION", surface, "-SHADE", output, *options, repeats=3)
             dataset = gdal.Open(str(output))
             iou = blocks.iou(dataset.GetRasterBand(1).GetMaskBand().ReadAsArray() > 0, (azimuth, elevation))
             ratios.append(theirs.seconds / ours.seconds)
-            rows.append(["SAGA `ta_lighting 0 -METHOD 3`", sun, *cells(theirs), f"{ratios[-1]:.1f}", f"{iou:.4f}"])
+            rows.append([f"SAGA, {'fat' if fat else 'slim'}", sun, *cells(theirs), f"{ratios[-1]:.1f}", f"{iou:.4f}"])
     day = ["--start", "2024-06-21T00:00+02:00", "--end", "2024-06-22T00:00+02:00", "--interval", 15]
     hours = cost(SHADELIFT, "sun-hours", "--surface", surface, *day, "--output", output)
     rows.append(["`shadelift sun-hours`", "21 June, every 15 minutes", *cells(hours), "", ""])

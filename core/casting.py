@@ -13,8 +13,8 @@ from .sun import Sun
 
 # Heights in float32 are uncertain by about this many metres on a high mountain.
 _ROUNDING = np.float32(1e-3)
-_BLOCK_CELLS = 1 << 16  # a block's working arrays stay in the processor's cache
-_GATHERED = 64  # columns
+_BLOCK_CELLS = 1 << 17  # a block's working arrays stay in the processor's cache
+_TURNED_LINES, _TURNED_CELLS = 128, 256  # a piece of columns that is turned into rows within the cache
 _BITS = (128 >> np.arange(8)).astype(np.uint8)[:, None]
 
 
@@ -68,20 +68,17 @@ class Sweep:
 
     def _advance(self, strip: np.ndarray, shadow: np.ndarray, occluders: Occluders | None) -> None:
         strip, shadow = self._oriented(strip), self._oriented(shadow)
-        # Gathering a few columns at a time would waste most of each line that the processor fetches.
-        is_gathered = abs(strip.strides[1]) > abs(strip.strides[0])
         lines = max(_BLOCK_CELLS // self._width // 8 * 8, 8)
-        band = -(-_GATHERED // lines) * lines if is_gathered else lines
-        work = np.zeros((5, min(lines, len(strip)), self._width), np.float32)
-        shaded = np.empty((min(band, len(strip)), self._width), bool)
+        band = -(-_TURNED_LINES // lines) * lines if _is_turned(strip) else lines
+        work = np.zeros((4, min(lines, len(strip)), self._width), np.float32)
+        loaded = np.empty((min(band, len(strip)), self._width), np.float32)
+        shaded = np.empty(loaded.shape, bool)
         for first in range(0, len(strip), band):
             source = strip[first : first + band]
-            if is_gathered:
-                source = np.ascontiguousarray(source.T).T
+            _load(source, loaded[: len(source)])
             for start in range(0, len(source), lines):
                 count = min(lines, len(source) - start)
-                heights, tops, *spare = work[:, :count]
-                heights[:] = source[start : start + count]
+                heights, (tops, *spare) = loaded[start : start + count], work[:, :count]
                 self._move_under_rays(heights, tops, *spare)
                 lines_back = None if occluders is None else spare[0]
                 self._carry(heights, tops, lines_back)
@@ -113,7 +110,7 @@ class Sweep:
         heights += np.multiply(slope, beside, out=slope)
 
     def _carry(self, heights: np.ndarray, tops: np.ndarray, lines_back: np.ndarray | None) -> None:
-        first, width, drop = self._line, self._width, np.array(self._drop, np.float32)
+        first, width, drop = self._line, self._width, np.full(self._width, self._drop, np.float32)
         self._line += len(heights)
         starts = self._starts[first : self._line].tolist()
         for number, start, line, top in zip(range(first, self._line), starts, heights, tops, strict=True):
@@ -125,16 +122,27 @@ class Sweep:
                 np.subtract(number, sources, out=lines_back[number - first])
 
 
+def _is_turned(lines: np.ndarray) -> bool:
+    """Whether they run down the columns of the array in memory."""
+    return abs(lines.strides[1]) > abs(lines.strides[0])
+
+
+def _load(source: np.ndarray, lines: np.ndarray) -> None:
+    piece = _TURNED_CELLS if _is_turned(source) else source.shape[1]
+    for start in range(0, source.shape[1], piece):
+        lines[:, start : start + piece] = source[:, start : start + piece]
+
+
 def _store(shaded: np.ndarray, target: np.ndarray) -> None:
     """Copy lines that may be the target's columns. Those turn much more quickly as bits, eight lines to a byte."""
-    if abs(target.strides[1]) <= abs(target.strides[0]) or len(shaded) % 8:
+    if not _is_turned(target) or len(shaded) % 8:
         target[:] = shaded
         return
     if target.strides[0] < 0:
         shaded, target = shaded[::-1], target[::-1]
     eights = shaded.view(np.uint8).reshape(-1, 8, shaded.shape[1])
     packed = np.bitwise_or.reduce(eights * _BITS, axis=1)
-    target.T[:] = np.unpackbits(packed.T.ravel()).view(bool).reshape(-1, len(shaded))
+    target.T[:] = np.unpackbits(np.stack(packed, axis=1)).view(bool).reshape(-1, len(shaded))
 
 
 def cast_shadow(heights: np.ndarray, pixel_axes: np.ndarray, sun: Sun) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Reading and writing rasters, window by window."""
 
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,11 +16,12 @@ from ..tiles import Window, thread_count
 from .copying import TILED, is_slow_by_window, working_copies
 from .crs import horizontal, parse_crs, same_crs
 from .grid import Grid
-from .library import WRITE_REMEDY, gdal_errors, require_file
+from .library import WRITE_REMEDY, gdal_errors, gdal_option, require_file
 from .mosaic import is_working_mosaic, working_mosaic
 from .sources import is_tile_folder
 from .workspace import is_running, once, recorded
 
+_EXACT = 1 << 24  # float32 holds every whole number below this
 _MOST_KEPT = 4
 _kept = threading.local()
 
@@ -84,12 +86,21 @@ class Band:
     path: str
     grid: Grid
 
+    def block_width(self) -> int:
+        """Columns that the file stores together."""
+        with opened(self.path) as dataset:
+            return dataset.GetRasterBand(1).GetBlockSize()[0]
+
     def read(self, window: Window | None = None) -> np.ndarray:
         window = window or self.grid.window
-        with opened(self.path) as dataset:
+        # Of an uncompressed file in strips, GDAL then reads the window alone rather than the whole width.
+        with gdal_option("GTIFF_DIRECT_IO", "YES"), opened(self.path) as dataset:
             band = dataset.GetRasterBand(1)
             values = band.ReadAsArray(*window, buf_type=gdal.GDT_Float32)
-            if band.GetMaskFlags() != gdal.GMF_ALL_VALID:
+            flags, no_data = band.GetMaskFlags(), band.GetNoDataValue()
+            if flags == gdal.GMF_NODATA and (math.isnan(no_data) or (no_data % 1 == 0 and abs(no_data) < _EXACT)):
+                values[values == no_data] = np.nan  # GDAL's mask would read the values a second time
+            elif flags != gdal.GMF_ALL_VALID:
                 values[band.GetMaskBand().ReadAsArray(*window) == 0] = np.nan
         return values
 

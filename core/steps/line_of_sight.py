@@ -25,6 +25,7 @@ from .sun_source import SunOptions
 from .surface_source import load_surface
 
 _SOURCE = "Boyaci and Yuksel (2015), Locating the shadow regions in LIDAR data, Proc. SPIE 9472."
+_MOST_CELLS = 6_000_000  # in one read
 _LONGEST_SHADOW = 5000.0  # metres from outside an image
 
 
@@ -123,6 +124,12 @@ def casting_area(surface: Surface, target: Grid, reach: float) -> Window:
 
 def strips(surface: Surface, area: Window, sweep: Sweep) -> Iterator[tuple[Window, np.ndarray]]:
     """Heights in the order that the sweep needs, read ahead, with their windows within `area`."""
-    parts = area.split(BLOCK, area.height) if sweep.by_columns else area.split(area.width, BLOCK)
-    for window, heights in map_tiles(surface.read, parts[::-1] if sweep.backwards else parts, "Casting shadows"):
-        yield window._replace(column=window.column - area.column, row=window.row - area.row), heights
+    width = BLOCK
+    if sweep.by_columns and surface.block_width() >= surface.grid.width:
+        width *= max(_MOST_CELLS // (BLOCK * area.height), 1)  # a file in rows is decoded whole for each read
+    parts = area.split(width, area.height) if sweep.by_columns else area.split(area.width, BLOCK)
+    order = -1 if sweep.backwards else 1
+    for part, heights in map_tiles(surface.read, parts[::order], "Casting shadows"):
+        for window in (part.split(BLOCK, part.height) if sweep.by_columns else [part])[::order]:
+            placed = window._replace(column=window.column - area.column, row=window.row - area.row)
+            yield placed, heights[window.within(part)]
