@@ -1,12 +1,18 @@
 BIN := .venv/bin
 
-.PHONY: demo quality test lint setup setup-test
+.PHONY: bench bench-large demo quality test lint setup setup-test
 
 demo: setup
 	$(BIN)/shadelift demo demo
 
 quality: setup
 	@$(BIN)/python benchmarks/quality.py
+
+bench: setup
+	@$(BIN)/python benchmarks/speed.py
+
+bench-large: setup
+	@$(BIN)/python benchmarks/large.py --worst
 
 test: lint
 	QT_QPA_PLATFORM=offscreen $(BIN)/pytest -q
