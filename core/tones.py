@@ -7,6 +7,7 @@ from scipy import special
 
 from .statistics import closeness
 
+_MOST_FOR_HUE = 0.7  # that a colour's index can lie below a grey's of its brightness
 _FLOOR = 0.04  # of white; below it a pixel's colour is mostly noise
 
 
@@ -17,6 +18,7 @@ class Tones:
     black: np.ndarray
     white: np.ndarray
     is_colour_infrared: bool = False
+    is_linear: bool = False  # bytes have a tone curve, and deeper data mostly do not
 
     @classmethod
     def of(cls, pixels: np.ndarray, valid: np.ndarray, is_colour_infrared: bool = False) -> "Tones":
@@ -25,7 +27,7 @@ class Tones:
         black = np.minimum(low, 0)
         # Bytes are balanced for the eye. Other data have a scale of their own in each band.
         white = np.full_like(high, high[:3].max()) if pixels.dtype == np.uint8 else high
-        return cls(black, np.maximum(white, black + 1e-12), is_colour_infrared)
+        return cls(black, np.maximum(white, black + 1e-12), is_colour_infrared, pixels.dtype != np.uint8)
 
     def scaled(self, pixels: np.ndarray) -> np.ndarray:
         """(bands, rows, columns), with black at 0 and white at 1."""
@@ -49,6 +51,10 @@ class Tones:
             return logs[2] - logs[0] - logs[1] - leafy
         return logs[2] - 0.75 * (logs[0] + logs[1]) - 0.5 * logs[3] - leafy
 
+    def lenient_index(self, logs: np.ndarray) -> np.ndarray:
+        """`index`, but a very dark colour is high whatever its hue: a vivid lawn has no blue to show, even in shade."""
+        return np.maximum(self.index(logs), -logs[:3].mean(0) - _MOST_FOR_HUE)
+
 
 def colour_axes(logs: np.ndarray) -> np.ndarray:
     """Brightness and then, as far as there are bands, warmth, greenness and near infrared above brightness."""
@@ -63,5 +69,5 @@ def like_sunlight(steps: np.ndarray) -> np.ndarray:
     brighter = special.expit((steps[0] - 0.2) / 0.05)
     if len(steps) == 1:
         return brighter
-    warmer = special.expit(3 + steps[1] / 0.03) * special.expit((0.8 * steps[0] - steps[1]) / 0.08)
-    return brighter * warmer * closeness(steps[2:3] - 0.1 * steps[1], np.array([0.08]))
+    warmer = special.expit(3 + steps[1] / 0.03) * special.expit((0.9 * steps[0] - steps[1]) / 0.08)
+    return brighter * warmer * closeness(steps[2:3] - 0.05 * steps[1], np.array([0.08]))

@@ -106,3 +106,14 @@ def test_photographs_against_their_shadow_free_references(shared, score, tmp_pat
         mask = image.parents[1] / "mask" / image.name
         shadelift.compensate_adaptive(image=image, mask=mask, output=tmp_path / f"{image.stem}.tif")
     assert (score.removal_errors(tmp_path) <= [7.5, 6.5]).all()
+
+
+def test_sun_flecks_in_a_shadow_do_not_burn_out_and_white_paint_stays(tmp_path):
+    image, sunlit, shadow = yard()
+    fleck, paint = np.s_[:, 112:115, 42:45], np.s_[:, 124:127, 50:53]
+    image[fleck] = np.rint(sunlit[fleck] * np.sqrt(SHADE[:3, None, None]))
+    image[paint] = np.rint(image[paint] * 1.4)
+    image[:, 2:10, 2:60] = 235
+    result = compensated(tmp_path, image, shadow)
+    assert (result[fleck] / sunlit[fleck]).mean() < 1.15
+    assert (result[paint] / sunlit[paint]).mean() > 1.3

@@ -120,3 +120,10 @@ def test_the_report_names_the_image_as_text(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;a&amp;b.tif" in page
     assert "<b>a" not in page
+
+
+def test_sixteen_bit_crops_lose_their_shadows_and_keep_their_football_pitch(shared, tmp_path):
+    crops = {n: shared / f"sat-16bit/sub{n}.tif" for n in (4, 5, 6)}
+    shares = {n: removed(tmp_path, crop, bands="blue,green,red,nir")[0].shadow_share for n, crop in crops.items()}
+    assert shares[4] > 0.3 and shares[6] > 0.08
+    assert shares[5] < 0.05

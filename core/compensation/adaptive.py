@@ -6,6 +6,7 @@ from ..filling import padded_to
 from ..lookup import bilinear, places_of
 from ..sides import steps_from
 from .cells import Cells, cell_size
+from .flecks import without_flecks
 from .gain_field import local_log_gain
 from .light import Light
 from .noise import denoised
@@ -33,7 +34,7 @@ def lift_shadows(
     cells = Cells(light, pairs, scaled, depth, clearance)
     field, share = restrained(light, pairs, cells, local_log_gain(light, pairs, cells))
     # What follows needs only a narrow margin.
-    reach = -(-(4 * width + 8) // cell) * cell
+    reach = -(-(4 * width + 16) // cell) * cell
     corner = np.array([[max(part.start - reach, 0) // cell * cell] for part in wanted])
     near = tuple(
         slice(start, -(-(part.stop + reach) // cell) * cell) for start, part in zip(corner[:, 0], wanted, strict=True)
@@ -64,7 +65,8 @@ def _change(
         local = np.concatenate([local, local.mean(0, keepdims=True).repeat(len(scaled) - light.guides, 0)])
     seen, inwards = scaled.reshape(len(scaled), -1).take(changed, 1), depth.take(changed)
     lifted, inside = seen.copy(), np.flatnonzero(inwards)
-    shaded = denoised(light, scaled, depth > 0, changed[inside], places.take(inside, 1))
+    shadow, within = depth > 0, places.take(inside, 1)
+    shaded = without_flecks(light, scaled, shadow, denoised(light, scaled, shadow, changed[inside], within), within)
     _put(lifted, inside, light.lifted(shaded) * local.take(inside, 1))
     distance = inwards + clearance.take(changed)
     edge = np.flatnonzero(distance <= light.penumbra)

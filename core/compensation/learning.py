@@ -13,9 +13,10 @@ from .pairs import Pairs, edge_points, find_pairs, normals_at
 from .palette import learn_palette
 
 _FEWEST_PAIRS = 8.0
-_NARROWEST_PENUMBRA, _WIDEST_PENUMBRA = 2, 8
+_NARROWEST_PENUMBRA, _WIDEST_PENUMBRA = 2, 14
 _MOST_PICTURE_BANDS = 16
 _SAFE_GAIN = 2.2
+_CLEAR_OF_EDGES = 10  # pixels
 _MOST_HAZE = 0.6  # of the darkest shadow; beyond this its noise would swamp it
 
 
@@ -73,10 +74,13 @@ def _penumbra(brightness: np.ndarray, shadow: np.ndarray, lit: np.ndarray) -> in
     places = edge_points(shadow, lit, 3)
     offsets = np.arange(0.5, _WIDEST_PENUMBRA + 2)[:, None] * normals_at(shadow, places, 3)[:, None]
     inner, outer = places[:, None] - offsets, places[:, None] + offsets
-    clear = (nearest(shadow, inner) & nearest(lit, outer))[1:].all(0)
+    clear = (nearest(shadow, inner) & nearest(lit, outer))[1:_CLEAR_OF_EDGES].all(0)
     if clear.sum() < _FEWEST_PAIRS:
         return _NARROWEST_PENUMBRA
-    steps = np.median((nearest(brightness, outer) - nearest(brightness, inner))[:, clear], 1)
+    steps = (nearest(brightness, outer) - nearest(brightness, inner))[:, clear]
+    # Leaves have short, sharp edges in plenty. A cast shadow's is known by the step that lasts.
+    lasting = steps[_CLEAR_OF_EDGES // 2 :].min(0)
+    steps = np.median(steps[:, lasting >= np.percentile(lasting, 60)], 1)
     slopes = np.diff(steps) / 2
     settled = np.flatnonzero(slopes < 0.12 * max(steps[0], slopes.max()))
     return int(np.clip(settled[0] if len(settled) else _WIDEST_PENUMBRA, _NARROWEST_PENUMBRA, _WIDEST_PENUMBRA))

@@ -10,6 +10,7 @@ from .pairs import Pairs
 from .palette import Palette
 
 SAME_LIGHT = np.array([0.13, 0.07, 0.04, 0.2], np.float32)  # scatter of the log gain on one surface, by colour axis
+_LEAST_RED = 0.75  # of the mean lift
 _DARKEST = 0.02  # of white
 
 
@@ -46,7 +47,11 @@ class Light:
         """(bands, ...) colours as they would be in the sun, by the whole image's light."""
         gain, haze = (values[: len(shaded)].reshape(-1, *[1] * (shaded.ndim - 1)) for values in (self.gain, self.haze))
         lifted = np.maximum(haze + gain * (shaded - haze), shaded)
-        return self.palette.without_cast(lifted) if self.palette else lifted
+        if self.palette is None:
+            return lifted
+        # Deep shade can hold next to no red, and no gain would bring it back.
+        lifted[0] = np.maximum(lifted[0], shaded[0] + _LEAST_RED * (lifted[:3] - shaded[:3]).mean(0))
+        return self.palette.without_cast(lifted)
 
     def misfit(self, pairs: Pairs) -> np.ndarray:
         """The log of the further gain that each pair asks for, in each guide band."""

@@ -33,7 +33,7 @@ class Evidence:
 
     def log_odds(self, logs: np.ndarray, prediction: np.ndarray | None, water: np.ndarray | None) -> np.ndarray:
         """`prediction` is the shaded share of each pixel, NaN where unknown. `water` raises the threshold."""
-        index = self.tones.index(logs)
+        index = self.tones.lenient_index(logs)
         odds = self.ramp(index if water is None else index - water)
         if self.by_colour is not None:
             dark = np.flatnonzero(odds > -_SUREST / 2)
@@ -78,7 +78,7 @@ def _from_image(tones: Tones, scaled: np.ndarray, logs: np.ndarray, valid: np.nd
         crossing = edges.weights * (tones.index(edges.dark) > threshold) * (tones.index(edges.bright) < threshold)
         if separation > _LEAST_SEPARATION and crossing.sum() > _LEAST_EDGE:
             area, outline = valid & (index > threshold), edges._replace(weights=crossing)
-            if (proof := proof_of_sun(area, outline)) is None:
+            if (proof := proof_of_sun(area, outline, tones.is_linear)) is None:
                 return None
             table = look_alike_odds(logs, area, outline, proof)
             evidence = Evidence(tones, threshold, 2 * _SUREST / separation, table, edges.reach / SHARP_REACH)
@@ -100,7 +100,7 @@ def _with_prediction(
     colours, predicted = logs.reshape(len(logs), -1)[:, chosen], prediction.ravel()[chosen] > 0.5
     if min(predicted.sum(), (~predicted).sum()) < _LEAST_EDGE:
         return evidence
-    index = tones.index(colours)
+    index = tones.lenient_index(colours)
     typical = float(np.median(index[predicted]))
     separation = typical - np.median(index[~predicted])
     if separation < _LEAST_SEPARATION / 2:

@@ -16,15 +16,18 @@ from .edges import Edges
 
 _SAME_LIGHT = np.array([0.2, 0.09, 0.05])  # how far the steps across shadow edges scatter, by colour axis
 _LEAST_SUNLIKE = 0.1  # of all the dark patches' outline
+_WEAK_STEP = np.log(1.35)  # under the tone curve of a picture
+_PLAUSIBLE = 0.25
 _LEAST_WARMING = 0.02
 _MANY_PATCHES = 15
 _PROVEN_SHARE = 0.12  # of a patch's outline
+_TELLING_OUTLINE = 20  # times an edge's width
 _EVEN = np.array([0.12, 0.05, 0.04])  # changes within a patch, over the width of an edge
 _FEWEST_VOTES = 2000
 _STRONGEST = 12.0  # log odds
 
 
-def proof_of_sun(dark: np.ndarray, edges: Edges) -> np.ndarray | None:
+def proof_of_sun(dark: np.ndarray, edges: Edges, is_linear: bool) -> np.ndarray | None:
     """The pixels of each edge that show the step from skylight to sunlight; None if the image has no such step."""
     steps = colour_axes(edges.bright - edges.dark)[:3]
     weights = edges.weights * like_sunlight(steps)
@@ -32,11 +35,15 @@ def proof_of_sun(dark: np.ndarray, edges: Edges) -> np.ndarray | None:
     proof = edges.weights * closeness(steps - step[:, None], 1.5 * _SAME_LIGHT)
     if proof @ (steps[1:2] > -_LEAST_WARMING).all(0) < _LEAST_SUNLIKE * edges.weights.sum():
         return None
-    # Colour balancing can give all of a town's shadows an odd hue, but a few such patches are roofs or ponds.
+    # Haze and colour balancing can make all of a town's shadows faint or odd, but a few such patches are surfaces.
     is_grey = len(step) > 1 and step[1] < _LEAST_WARMING and np.ptp(colour_axes(edges.bright)[1]) > 0
-    is_odd = is_grey or proof @ like_sunlight(steps) < _LEAST_SUNLIKE * edges.weights.sum()
-    areas = np.bincount(ndimage.label(dark)[0].ravel())[1:] if is_odd else None
-    return None if areas is not None and np.sum(areas > 4 * edges.reach**2) < _MANY_PATCHES else proof
+    is_odd = is_grey or step[0] < _WEAK_STEP * (1.6 if is_linear else 1) or like_sunlight(step[:, None])[0] < _PLAUSIBLE
+    return None if is_odd and _is_few(dark, edges.reach) else proof
+
+
+def _is_few(dark: np.ndarray, reach: float) -> bool:
+    areas = np.bincount(ndimage.label(dark)[0].ravel())[1:]
+    return bool(np.sum(areas > 4 * reach**2) < _MANY_PATCHES or areas.max() > 0.7 * areas.sum())
 
 
 def look_alike_odds(logs: np.ndarray, dark: np.ndarray, edges: Edges, proof: np.ndarray) -> np.ndarray | None:
@@ -49,11 +56,19 @@ def look_alike_odds(logs: np.ndarray, dark: np.ndarray, edges: Edges, proof: np.
     touched = nearest(ndimage.grey_dilation(patches, 3), edges.dark_places / stride)
     proven_length, length = (np.bincount(touched, weights, count + 1) for weights in (proof, edges.weights))
     is_proven = special.expit(6 * np.log((proven_length + 0.5) / (_PROVEN_SHARE * length + 2)))[patches[patches > 0]]
+    # A patch is not refuted by having no clean outline, as deep inside a wide shadow or behind a soft edge.
+    is_refuted = (1 - is_proven) * (length / (length + _TELLING_OUTLINE * edges.reach))[patches[patches > 0]]
     bins = bins_of(axes[:, patches > 0])
     proven = deepened(histogram(bins, 3, is_proven, 1.0))
-    # However much water there is, it must not outvote shadows of its own colour.
     votes = max(is_proven.sum(), _FEWEST_VOTES)
-    unproven = histogram(bins, 3, 1 - is_proven) * min(votes / max((1 - is_proven).sum(), 1), 1)
+    # The middle of a wide shadow is further from sunlight than its edge, in hue as well.
+    sunlit, shaded = colour_axes(edges.bright[:3]), colour_axes(edges.dark[:3])
+    sunlike = edges.weights * like_sunlight(sunlit - shaded) + 1e-9
+    for depth in (1.4, 1.8, 2.3):
+        deeper = bins_of(sunlit + depth * (shaded - sunlit))
+        proven += histogram(deeper, 3, sunlike * (0.3 * votes / sunlike.sum()), 1.3)
+    # However much water there is, it must not outvote shadows of its own colour.
+    unproven = histogram(bins, 3, is_refuted) * min(votes / max(is_refuted.sum(), 1), 1)
     few = 7e-4 * votes + 3
     return np.clip(4 * np.log((2 * proven + few) / (unproven + few)), -_STRONGEST, 0).astype(np.float32)
 
