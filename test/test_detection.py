@@ -44,7 +44,7 @@ def test_dark_surfaces_are_not_shadow(tmp_path, colour):
 
 
 def test_a_wide_lake_is_not_shadow_even_in_the_colour_of_one(tmp_path):
-    image, _, shadow = yard(240)
+    image, _, shadow = (np.tile(layer, (2, 2)) for layer in yard(120))
     lake = np.broadcast_to(np.rint([165, 160, 150] * SHADE[:3]).astype(np.uint8)[:, None, None], (3, 240, 240))
     mask = detected(tmp_path, np.concatenate([image, lake], 2))
     assert mask[:, 250:].mean() < 0.01

@@ -19,7 +19,11 @@ def local_log_gain(light: Light, pairs: Pairs, cells: Cells) -> np.ndarray:
     misfit, trust = cells.misfit, light.trust(pairs)
 
     # A surface that reaches the edge should come out as it is there. What differs inside is the sky it does not see.
-    agreeing = trust * closeness(colour_axes(misfit), 1.6 * SAME_LIGHT)
+    axes = colour_axes(misfit).copy()
+    if light.sunward is None:
+        # Any edge may then be a caster's, and those are mostly too bright.
+        axes[0] = np.maximum(axes[0], 2 * axes[0])
+    agreeing = trust * closeness(axes, 1.6 * SAME_LIGHT)
     links = _links(own, cells.is_near)
     wanted = _along_surfaces(cells.gathered(logs(pairs.lit[: light.guides]), agreeing), links)
     smooth = _along_surfaces(np.concatenate([own, np.ones_like(own[:1])]) * (solid + 1e-3), links[:2])

@@ -20,7 +20,8 @@ def restrained(light: Light, pairs: Pairs, cells: Cells, field: np.ndarray) -> t
     if light.is_for_spectra:
         # The guide bands must not stand out from their neighbours in a spectrum.
         return np.broadcast_to(field.mean(0), field.shape), np.ones_like(cells.umbra)
-    rough = np.float32(_ROUGH * max(np.log(light.gain[light.visible].mean()), 0.3))
+    contrast = max(np.log(light.gain[light.visible].mean()), 0.3) * max(1 - 2.5 * light.haze[light.visible].mean(), 0.5)
+    rough = np.float32(_ROUGH * contrast)
     is_wide = np.clip(4 * tent_sums(cells.umbra, 2) / 9 - 2, 0, 1)
     share = _sureness(light, pairs, cells, rough, is_wide)
     if light.guides < 3:
@@ -38,7 +39,10 @@ def restrained(light: Light, pairs: Pairs, cells: Cells, field: np.ndarray) -> t
     lifted = tent_sums(np.concatenate([cells.lifted + field, np.ones_like(field[:1])]) * (cells.umbra + 1e-3), 1)
     change = np.array(wanted) - lifted[:-1] / lifted[-1]
     change -= np.maximum(change[:3].mean(0), 0)
-    in_crown = among / (1 + tent_sums(is_wide, 4) / 2)
+    # A lone tree's wide shadow lies on the ground. In a wood, wide shade is still among leaves.
+    leafy_shade, shade = tent_sums(np.stack([among * cells.shadow, cells.shadow]), 8)
+    in_wood = np.clip(4 * leafy_shade / np.maximum(shade, 1e-6) - 1.4, 0, 1) * np.clip(8 * shade / 9**2 - 2.3, 0, 1)
+    in_crown = np.maximum(among / (1 + tent_sums(is_wide, 4) / 2), in_wood)
     return field + among * change, np.minimum(share, 1 - (1 - _LEAST_LIFT) * in_crown)
 
 
