@@ -70,7 +70,15 @@ def longitude_latitude(crs: str, x: float, y: float) -> tuple[float, float] | No
     if not is_on_earth(crs):
         return None
     longitude, latitude = transform_points(np.array([[x, y]]), crs, LONGITUDE_LATITUDE)[0]
+    if not (math.isfinite(longitude) and abs(latitude) <= 90):
+        raise _outside(x, y)
     return float(longitude), float(latitude)
+
+
+def _outside(x: float, y: float) -> InputError:
+    return InputError(
+        f"The coordinates {x:.8g}, {y:.8g} lie outside their CRS. Assign the right one to the file, or correct --crs."
+    )
 
 
 def ground_axes(crs: str, x: float, y: float) -> np.ndarray:
@@ -83,7 +91,7 @@ def ground_axes(crs: str, x: float, y: float) -> np.ndarray:
     step = 1e-5 if reference(crs).IsGeographic() else 1.0
     places = transform_points(np.array([[x, y], [x + step, y], [x, y + step]]), crs, LONGITUDE_LATITUDE)
     if not np.isfinite(places).all() or abs(places[0, 1]) > 90:
-        raise InputError(f"The coordinates {x:g}, {y:g} lie outside their CRS. Set the right one with --crs.")
+        raise _outside(x, y)
     latitude = math.radians(places[0, 1])
     flattening = 1 - _WGS84_ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
     east_radius = _WGS84_RADIUS / math.sqrt(flattening) * math.cos(latitude)

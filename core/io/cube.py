@@ -79,7 +79,7 @@ def band_items(dataset: gdal.Dataset) -> list[dict[str, str]]:
 
 def read_header(path: str) -> dict[str, str]:
     """The file's metadata with that of its ENVI header, by names like sun_azimuth."""
-    with opened(path) as dataset:
+    with opened(data_file(path)) as dataset:
         return _lower(dataset.GetMetadata()) | header_items(dataset)
 
 
@@ -91,20 +91,6 @@ def data_file(path: str) -> str:
     if found := next((name for name in names if Path(name).is_file()), None):
         return found
     raise InputError(f"{path}: this is a header, and no file of pixels lies beside it. Give that file.")
-
-
-def require_whole(dataset: gdal.Dataset, name: str) -> None:
-    """GDAL reads the missing end of a cut ENVI file as zeros."""
-    if dataset.GetDriver().ShortName != "ENVI" or not Path(name).is_file():
-        return
-    header = _lower(dataset.GetMetadata("ENVI"))
-    if _number(header.get("file_compression")) > 0:
-        return
-    values = dataset.RasterXSize * dataset.RasterYSize * dataset.RasterCount
-    needed = values * gdal.GetDataTypeSize(dataset.GetRasterBand(1).DataType) // 8
-    needed += int(np.nan_to_num(_number(header.get("header_offset"))))
-    if (size := Path(name).stat().st_size) < needed:
-        raise InputError(f"{name}: it has {size:,} bytes, and its header describes {needed:,}. Copy it again.")
 
 
 def read_values(path: str, window: Window, chosen: np.ndarray) -> np.ndarray:

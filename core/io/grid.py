@@ -1,6 +1,6 @@
 """Where a raster's pixels lie."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,16 @@ NO_TRANSFORM = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 
 @dataclass(frozen=True)
+class Ties:
+    """The control points (x, y, z, column, row) or RPCs of a raster with no transform. `rough` is a plane fit."""
+
+    points: tuple[tuple[float, ...], ...]
+    crs: str
+    rpc: tuple[tuple[str, str], ...]
+    rough: "Grid | None"
+
+
+@dataclass(frozen=True)
 class Grid:
     """`transform` is GDAL's geotransform. Pixel coordinates are (column, row), with centres at halves."""
 
@@ -20,6 +30,7 @@ class Grid:
     height: int
     transform: tuple[float, ...] = NO_TRANSFORM
     crs: str = ""
+    ties: Ties | None = field(default=None, compare=False, kw_only=True)
 
     @property
     def window(self) -> Window:
@@ -46,12 +57,14 @@ class Grid:
 
     def place(self) -> tuple[float, float] | None:
         """Longitude and latitude of the centre, if the CRS tells."""
+        if self.ties and self.ties.rough:
+            return self.ties.rough.place()
         return systems.longitude_latitude(self.crs, *self.centre)
 
     def pixel_axes(self) -> np.ndarray:
         """The 2 x 2 matrix that turns a step of (columns, rows) into metres (east, true north)."""
         if not self.is_georeferenced:
-            return np.diag([1.0, -1.0])
+            return self.ties.rough.pixel_axes() if self.ties and self.ties.rough else np.diag([1.0, -1.0])
         return systems.ground_axes(self.crs, *self.centre) @ self._linear
 
     def cell_size(self) -> float:
@@ -96,12 +109,23 @@ def reconciled(first: Grid, first_name: str, second: Grid, second_name: str) -> 
     """Two inputs' grids, where one that lacks a CRS takes the other's. Inputs that do not overlap are refused."""
     if first.is_georeferenced != second.is_georeferenced:
         bare, placed = (second_name, first) if first.is_georeferenced else (first_name, second)
+        if first.ties or second.ties:
+            raise InputError(
+                f"{bare}: control points or RPCs place it too roughly to align it with the other input. "
+                "Orthorectify it, as gdalwarp does, or give the image alone."
+            )
         if first.window != second.window:
             raise InputError(
                 f"{bare}: it has no georeferencing and another size than the other input, so the two cannot be "
                 "aligned. Georeference it."
             )
+        feedback.warn(f"{bare} has no georeferencing. Taking its pixels as those of the other input, of equal size.")
         return placed, placed
+    if not first.is_georeferenced and first.window != second.window:
+        raise InputError(
+            f"{second_name} and {first_name} have no georeferencing and differ in size, so they cannot be aligned. "
+            "Georeference both, or give them one size."
+        )
     if not first.overlaps(second):
         raise InputError(
             f"{second_name} does not overlap {first_name}. Check that they show the same place; "

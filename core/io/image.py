@@ -3,23 +3,33 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from osgeo import gdal, gdal_array
 
 from ..errors import InputError
 from ..tiles import Window
-from .bands import BandRoles, band_roles
-from .cube import band_items, header_items
+from .bands import ROLES_ITEM, BandRoles, band_roles, tag_letters
+from .collar import Collar, find_collar
+from .cube import band_items, data_file, header_items
 from .exif import carry_exif
+from .georeferencing import placed_grid, write_ties
+from .glimpse import holes_in
 from .grid import Grid
-from .raster import RasterWriter, create_raster, grid_of, opened, with_random_access
+from .integrity import require_whole
+from .library import WRITE_REMEDY, gdal_errors, gdal_option
+from .palette import in_true_colour
+from .raster import RasterWriter, create_raster, opened, with_random_access
 from .workspace import recorded
 
 
 @dataclass(frozen=True)
 class Image:
-    """`name` is the user's file, for messages and metadata; `path` is where pixels are read."""
+    """`name` is the user's file, for messages and metadata; `path` is where pixels are read.
+
+    `bits` is the depth that the file declares, where that is less than its type's.
+    """
 
     name: str
     path: str
@@ -29,36 +39,47 @@ class Image:
     roles: BandRoles
     no_data: float | None
     has_mask_band: bool
+    collar: Collar | None = None
+    bits: int | None = None
 
     @property
     def data_bands(self) -> list[int]:
-        """Every band but alpha, counted from 0."""
-        return [band for band in range(self.band_count) if band != self.roles.alpha]
+        """Every band but alpha and those that hold nothing, counted from 0."""
+        idle = {self.roles.alpha, *self.roles.dead}
+        return [band for band in range(self.band_count) if band not in idle]
+
+    @property
+    def may_have_holes(self) -> bool:
+        """Whether one band may lack a value where others have one. In bytes, a lone 0 or 255 is a clipped colour."""
+        return self.band_count > 1 and self.dtype != np.uint8 and (self.dtype.kind == "f" or self.no_data is not None)
 
     def read(self, window: Window, bands: list[int] | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Pixels as (bands, rows, columns) in the file's own type, and where they hold data. By default all bands."""
+        """Pixels as (bands, rows, columns) in the file's own type, and where they hold data. By default all bands.
+
+        A neighbouring band stands in for a single missing value, which `create_like` puts back.
+        """
         bands = list(range(self.band_count)) if bands is None else bands
         with opened(self.path) as dataset:
             pixels = dataset.ReadAsArray(*window, band_list=[band + 1 for band in bands]).reshape(-1, *window.shape)
-            valid = self._holds_data(pixels[[band != self.roles.alpha for band in bands]])
-            if self.roles.alpha is not None:
-                valid &= dataset.GetRasterBand(self.roles.alpha + 1).ReadAsArray(*window) > 0
-            elif self.has_mask_band:
-                valid &= dataset.GetRasterBand(1).GetMaskBand().ReadAsArray(*window) > 0
+            valid = self._holds_data(pixels, bands, window)
+            for marks in self._marks(dataset):
+                valid &= marks.ReadAsArray(*window) > 0
         return pixels, valid
 
     def read_overview(self, longest_side: int, bands: list[int] | None = None) -> tuple[np.ndarray, np.ndarray, Grid]:
         """`bands`, or the visible ones, averaged down to `longest_side` pixels; where they hold data; their grid."""
         scale = min(longest_side / max(self.grid.window.shape), 1)
         grid = self.grid.resized(max(round(self.grid.width * scale), 1), max(round(self.grid.height * scale), 1))
+        bands = bands or list(self.roles.visible)
+        size = {"buf_xsize": grid.width, "buf_ysize": grid.height}
         with opened(self.path) as dataset:
             pixels = dataset.ReadAsArray(
-                buf_xsize=grid.width,
-                buf_ysize=grid.height,
-                resample_alg=gdal.GRIORA_Average,
-                band_list=[band + 1 for band in bands or self.roles.visible],
+                **size, resample_alg=gdal.GRIORA_Average, band_list=[band + 1 for band in bands]
             ).reshape(-1, grid.height, grid.width)
-        return pixels, self._holds_data(pixels), grid
+            valid = self._holds_data(pixels, bands, self.grid.window)
+            for marks in self._marks(dataset):
+                valid &= marks.ReadAsArray(**size) > 0
+        return pixels, valid, grid
 
     def storable(self, values: np.ndarray) -> np.ndarray:
         """Corrected values in the file's type. None wraps, and none becomes the no-data value."""
@@ -68,49 +89,111 @@ class Image:
                 stored[stored == self.no_data] = np.nextafter(self.dtype.type(self.no_data), self.dtype.type(0.5))
             return stored
         limits = np.iinfo(self.dtype)
-        stored = np.clip(np.rint(values.astype(np.float64) if limits.bits > 16 else values), limits.min, limits.max)
+        top = min(2**self.bits - 1, limits.max) if self.bits else limits.max
+        stored = np.clip(np.rint(values.astype(np.float64) if limits.bits > 16 else values), limits.min, top)
         if self.no_data is not None:
             stored[stored == self.no_data] += -1 if self.no_data > 0 else 1
+        if self.collar:
+            stored[stored == self.collar.value] += -1 if self.collar.value > 0 else 1
         return stored.astype(self.dtype)
 
-    def _holds_data(self, pixels: np.ndarray) -> np.ndarray:
-        valid = np.isfinite(pixels).all(0) if self.dtype.kind == "f" else np.ones(pixels.shape[1:], bool)
-        if self.no_data is not None:
-            valid &= (pixels != self.no_data).any(0)
+    def _marks(self, dataset: gdal.Dataset) -> list[gdal.Band]:
+        """The bands that are 0 where there is no data."""
+        alpha = [] if self.roles.alpha is None else [dataset.GetRasterBand(self.roles.alpha + 1)]
+        return alpha + ([dataset.GetRasterBand(1).GetMaskBand()] if self.has_mask_band else [])
+
+    def _holds_data(self, pixels: np.ndarray, bands: list[int], window: Window) -> np.ndarray:
+        """Fills the holes in `pixels` too."""
+        valid = np.ones(pixels.shape[1:], bool)
+        if self.dtype.kind != "f" and self.no_data is None and self.collar is None:
+            return valid
+        live = [place for place, band in enumerate(bands) if band != self.roles.alpha and band not in self.roles.dead]
+        if not live:
+            return valid
+        values = pixels if len(live) == len(bands) else pixels[live]
+        if self.collar and (covered := self.collar.covers(values, window)) is not None:
+            valid &= ~covered
+        if (holes := holes_in(values, self.no_data)).any():
+            valid &= ~holes.all(0)
+            if self.may_have_holes:
+                rows, columns = np.nonzero(valid & holes.any(0))
+                pixels[np.array(live)[:, None], rows, columns] = _filled(
+                    values[:, rows, columns], holes[:, rows, columns]
+                )
         return valid
+
+
+def _filled(values: np.ndarray, holes: np.ndarray) -> np.ndarray:
+    """(bands, pixels), in which each hole takes the last value before it, or else the first."""
+    before = np.maximum.accumulate(np.where(holes, -1, np.arange(len(values))[:, None]), axis=0)
+    return np.take_along_axis(values, np.where(before < 0, holes.argmin(0), before), axis=0)
 
 
 def open_image(path: str, bands: str | None = None, crs: str | None = None) -> Image:
     """`bands` lists the bands' roles where the file's own account is wrong; `crs` is for a file with none."""
-    readable = with_random_access(path)
+    path = data_file(path)
     with opened(path) as original:
-        grid = grid_of(original, crs)
+        require_whole(original, path)
+        grid = placed_grid(original, path, crs)
+        bits = original.GetRasterBand(1).GetMetadataItem("NBITS", "IMAGE_STRUCTURE") or ""
+    readable = in_true_colour(with_random_access(path), path)
     with opened(readable) as dataset:
         first = dataset.GetRasterBand(1)
-        dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(first.DataType))
-        if dtype.kind == "c":
+        if gdal.DataTypeIsComplex(first.DataType):
             raise InputError(f"{path}: its pixels are complex numbers. Give an optical image.")
-        return Image(
-            name=path,
-            path=readable,
-            grid=grid,
-            dtype=dtype,
-            band_count=dataset.RasterCount,
-            roles=band_roles(dataset, path, bands),
-            no_data=first.GetNoDataValue(),
-            has_mask_band=first.GetMaskFlags() == gdal.GMF_PER_DATASET,
-        )
+        dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(first.DataType))
+        roles, count = band_roles(dataset, path, bands), dataset.RasterCount
+        no_data, has_mask_band = first.GetNoDataValue(), first.GetMaskFlags() == gdal.GMF_PER_DATASET
+    # Wide integers are labels or counts, in which a border of zeros means something.
+    is_picture = dtype.kind == "f" or dtype.itemsize <= 2
+    collar = find_collar(readable, path, grid, roles.evidence, no_data) if is_picture and roles.alpha is None else None
+    depth = int(bits) if bits.isdigit() and int(bits) > 8 else None
+    return Image(path, readable, grid, dtype, count, roles, no_data, has_mask_band, collar, depth)
+
+
+class _ImageWriter(RasterWriter):
+    """Puts back what a correction must not touch: single no-data values, and the mask band."""
+
+    def __init__(self, writer: RasterWriter, image: Image) -> None:
+        self.path, self._writer, self._image = writer.path, writer, image
+
+    def write(self, window: Window, values: np.ndarray) -> None:
+        image, marks = self._image, None
+        if image.may_have_holes or image.has_mask_band:
+            with opened(image.path) as source:
+                if image.may_have_holes:
+                    stored = source.ReadAsArray(*window)
+                    if (holes := holes_in(stored, image.no_data)).any():
+                        values = np.where(holes, stored, values)
+                if image.has_mask_band:
+                    marks = source.GetRasterBand(1).GetMaskBand().ReadAsArray(*window)
+        if marks is not None:
+            with gdal_errors(Path(self.path).name, "write it", WRITE_REMEDY):
+                band = self._writer.dataset.GetRasterBand(1).GetMaskBand()
+                band.WriteArray(marks, window.column, window.row)
+                band.FlushCache()
+        self._writer.write(window, values)
 
 
 @contextmanager
 def create_like(path: str, image: Image) -> Iterator[RasterWriter]:
-    """A GeoTIFF with the image's grid, bands, type, no-data, metadata, wavelengths and EXIF."""
+    """A GeoTIFF with the image's georeferencing, bands, type, no-data, mask band, metadata, wavelengths and EXIF."""
     with create_raster(path, image.grid, image.dtype, image.band_count, image.no_data) as writer:
-        with opened(image.name) as source:
+        with opened(image.name) as source, opened(image.path) as expanded:
             writer.dataset.SetMetadata((source.GetMetadata() or {}) | header_items(source) | recorded())
-            for number, items in enumerate(band_items(source), 1):
-                _copy_description(source.GetRasterBand(number), writer.dataset.GetRasterBand(number), items)
-        yield writer
+            if rpc := source.GetMetadata("RPC"):
+                writer.dataset.SetMetadata(rpc, "RPC")
+            described = expanded if source.GetRasterBand(1).GetColorTable() else source
+            for number, items in enumerate(band_items(described), 1):
+                _copy_description(described.GetRasterBand(number), writer.dataset.GetRasterBand(number), items)
+        with gdal_errors(Path(path).name, "write it", WRITE_REMEDY):
+            roles = [*image.roles.names(image.band_count), tag_letters(writer.dataset)]
+            writer.dataset.SetMetadataItem(ROLES_ITEM, ",".join(roles))
+            write_ties(writer.dataset, image.grid.ties)
+            if image.has_mask_band:
+                with gdal_option("GDAL_TIFF_INTERNAL_MASK", "YES"):
+                    writer.dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
+        yield _ImageWriter(writer, image)
     carry_exif(image.name, path)
 
 

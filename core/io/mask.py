@@ -1,16 +1,20 @@
 """Shadow masks on disk."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import masks
 from ..tiles import Window
+from .cube import data_file
+from .georeferencing import placed_grid, write_ties
 from .grid import Grid, reconciled
+from .integrity import require_whole
 from .mask_coding import in_our_coding
 from .polygons import burn_polygons, grid_around
-from .raster import Band, RasterWriter, create_raster, grid_of, opened, with_random_access
+from .raster import Band, RasterWriter, create_raster, opened, with_random_access
 from .vector import is_vector, read_layer
 
 
@@ -33,15 +37,20 @@ class Mask:
 
 def open_mask(path: str, grid: Grid | None = None, grid_name: str = "") -> Mask:
     """The raster or polygons in `path`, on the grid of the file `grid_name`, or by default on their own."""
+    path = data_file(path)
     if is_vector(path):
         layer = read_layer(path)
         grid = grid or grid_around([layer])
         return Mask(burn_polygons(layer, grid, grid_name), grid)
     with opened(path) as dataset:
-        own = grid_of(dataset)
+        require_whole(dataset, path)
+        own = placed_grid(dataset, path)
     grid, own = (own, own) if grid is None else reconciled(grid, grid_name, own, path)
     return Mask(in_our_coding(Band(with_random_access(path), own), path), grid)
 
 
-def create_mask(path: str, grid: Grid) -> AbstractContextManager[RasterWriter]:
-    return create_raster(path, grid, np.uint8, no_data=masks.NO_DATA)
+@contextmanager
+def create_mask(path: str, grid: Grid) -> Iterator[RasterWriter]:
+    with create_raster(path, grid, np.uint8, no_data=masks.NO_DATA) as writer:
+        write_ties(writer.dataset, grid.ties)
+        yield writer

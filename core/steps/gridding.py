@@ -12,9 +12,11 @@ from ..errors import InputError
 from ..filling import fill_smooth
 from ..gridding import default_cell_size, surface_model, surveyed_area, terrain_model
 from ..io.crs import ground_axes, metres_per_height_unit, same_crs
+from ..io.georeferencing import assume_degrees
 from ..io.grid import Grid
 from ..io.las import CHUNK_POINTS, GROUND_CLASS, LasFile, Points, open_las, read_points
 from ..io.raster import create_raster
+from ..io.surface import GRIDDED_AS, gridding_mark
 from .common import GEOTIFF, FallbackCrs, HeightUnit, LasFiles
 from .definition import Group, step
 from .parameters import Number, Output, PathLike, path_list
@@ -62,7 +64,14 @@ def open_tiles(paths: list[str], crs: str | None) -> list[LasFile]:
     for file in files:
         if not same_crs(file.crs, known.crs):
             raise InputError(f"{file.path}: its CRS differs from that of {known.path}. Reproject one of them.")
-    return [open_las(file.path, known.crs) if known.crs and not file.crs else file for file in files]
+    shared = known.crs or (assume_degrees(known.path) if all(map(_is_in_degrees, files)) else "")
+    return [open_las(file.path, shared) if shared and not file.crs else file for file in files]
+
+
+def _is_in_degrees(file: LasFile) -> bool:
+    """As metres, the cloud would be a needle a few centimetres wide."""
+    spans = np.subtract(file.high, file.low)
+    return bool((np.abs([file.low[:2], file.high[:2]]) <= [360, 90]).all() and 0 < 20 * spans[:2].max() < spans[2])
 
 
 def write_models(
@@ -86,6 +95,7 @@ def write_models(
         models[terrain] = np.fmin(fill_smooth(ground) if is_classified else terrain_model(lowest, cell_size), heights)
     for path, model in models.items():
         with create_raster(path, grid, np.float32, no_data=_NO_DATA) as writer:
+            writer.dataset.SetMetadataItem(GRIDDED_AS, gridding_mark(grid))
             writer.set_unit("metre" if metres == 1 else "foot" if metres == 0.3048 else "US survey foot")
             writer.write(grid.window, np.where(inside, model / metres, _NO_DATA))
     return GriddedCloud(cell_size, grid.width, grid.height, sum(file.point_count for file in files))

@@ -6,8 +6,10 @@ from typing import Annotated
 
 from ..errors import InputError
 from ..io.crs import longitude_latitude, parse_crs
+from ..io.cube import data_file
+from ..io.georeferencing import placed_grid
 from ..io.las import is_las, open_las
-from ..io.raster import grid_of, opened
+from ..io.raster import opened
 from ..io.vector import is_vector, layer_place
 from ..sun import parse_time, sun_positions
 from .common import FallbackCrs, TimeZone
@@ -47,7 +49,7 @@ def sun_position(
     """
     moment = parse_time(str(time), time_zone)
     if layer is not None and latitude is None and longitude is None:
-        longitude, latitude = _centre(str(layer), crs)
+        longitude, latitude = _centre(data_file(str(layer)), crs)
     elif layer is not None or latitude is None or longitude is None:
         raise InputError("Give the place either as --latitude and --longitude, or as --layer.")
     sun = sun_positions([moment], latitude, longitude, altitude, pressure, temperature)[0]
@@ -56,15 +58,17 @@ def sun_position(
 
 def _centre(layer: str, fallback_crs: str | None) -> tuple[float, float]:
     if is_las(layer):
-        cloud = open_las(layer)
+        cloud = open_las(layer, fallback_crs)
         crs, x, y = cloud.crs, (cloud.low[0] + cloud.high[0]) / 2, (cloud.low[1] + cloud.high[1]) / 2
     elif is_vector(layer):
         crs, x, y = layer_place(layer)
+        crs = crs or parse_crs(fallback_crs)
     else:
         with opened(layer) as dataset:
-            grid = grid_of(dataset)
+            grid = placed_grid(dataset, layer, fallback_crs)
+        grid = (grid.ties and grid.ties.rough) or grid
         crs, (x, y) = grid.crs, grid.centre
-    place = longitude_latitude(crs or parse_crs(fallback_crs), x, y)
+    place = longitude_latitude(crs, x, y)
     if place is None:
         raise InputError(
             f"{layer}: it has no CRS, so its place is not known. Give --crs, or --latitude and --longitude."

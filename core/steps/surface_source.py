@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from .. import feedback
 from ..errors import InputError
 from ..io.grid import reconciled
 from ..io.image import Image
@@ -10,8 +11,19 @@ from ..io.surface import Surface, open_surface
 from ..io.workspace import scratch_path
 from .parameters import Paths, path_list
 
+_WHOLE = 0.98  # of an image; gridding frays a survey's edge
+_LATTICE = 64  # places along a side at which the cover is tried
+_MOST_READ = 100_000_000  # pixels
+
 
 def load_surface(surface: Paths, crs: str | None = None, height_unit: str | None = None) -> Surface:
+    model = _load(surface, crs, height_unit)
+    if not model.grid.crs:
+        feedback.info(f"{model.name} has no CRS. Unless another input or --crs gives one, its units count as metres.")
+    return model
+
+
+def _load(surface: Paths, crs: str | None, height_unit: str | None) -> Surface:
     paths = path_list(surface)
     if all(map(is_las, paths)):
         from .gridding import open_tiles, write_models  # scipy is slow to import, and a DSM does not need it
@@ -26,9 +38,27 @@ def load_surface(surface: Paths, crs: str | None = None, height_unit: str | None
 
 def load_surface_under(image: Image, surface: Paths, crs: str | None, height_unit: str | None) -> tuple[Image, Surface]:
     """The image and its surface, of which one that has no CRS takes the other's."""
-    model = load_surface(surface, crs, height_unit)
+    model = _load(surface, crs, height_unit)
     image_grid, grid = reconciled(image.grid, image.name, model.grid, model.name)
     if grid.crs != model.grid.crs:
         # The borrowed CRS may tell the unit of the heights too.
-        model = load_surface(surface, grid.crs, height_unit)
-    return replace(image, grid=image_grid), model if model.grid.is_georeferenced else replace(model, grid=grid)
+        model = _load(surface, grid.crs, height_unit)
+    elif not grid.crs:
+        feedback.warn(f"Neither {image.name} nor {model.name} has a CRS. Taking metres, with north up; give --crs.")
+    model = model if model.grid.is_georeferenced else replace(model, grid=grid)
+    if (cover := _cover(model, replace(image, grid=image_grid))) < _WHOLE:
+        share = f"{cover:.0%}" if cover >= 0.01 else "under 1%"
+        feedback.warn(f"{model.name} covers {share} of {image.name}. The rest is worked from the image alone.")
+    return replace(image, grid=image_grid), model
+
+
+def _cover(model: Surface, image: Image) -> float:
+    """The share of the image that has heights. Its empty corners do not count, where they are quick to find."""
+    grid = image.grid
+    covered = model.covers(grid.resized(_LATTICE, _LATTICE))
+    has_gaps = image.collar or image.has_mask_band or image.no_data is not None or image.roles.alpha is not None
+    if covered.mean() < _WHOLE and has_gaps and grid.width * grid.height <= _MOST_READ:
+        _, valid, coarse = image.read_overview(_LATTICE)
+        if valid.any():
+            covered = model.covers(coarse)[valid]
+    return float(covered.mean())
