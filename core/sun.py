@@ -12,10 +12,13 @@ import numpy as np
 from .errors import InputError
 from .packages import require
 
-_OFFSET = r"(?:UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
+_OFFSET = r"(?:UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>[0-5]\d)?"
 _ISO_TIME = re.compile(
-    r"(\d{4})-(\d\d)-(\d\d)[T ]\s*(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(Z|UTC|GMT|(?:UTC|GMT)?[+-][\d:]+)?", re.I
+    r"(\d{4})[-:/]?(\d\d)[-:/]?(\d\d)[T ]\s*(\d\d?):?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?"
+    r"\s*(Z|UTC|GMT|(?:UTC|GMT)?\s*[+-][\d:]+|[a-z]+/[a-z_/-]+)?",
+    re.I | re.ASCII,
 )
+_YEARS = range(1700, 2201)
 
 
 class Sun(NamedTuple):
@@ -44,6 +47,8 @@ def sun_positions(
 
     Altitude is in metres, pressure in hectopascals (by default from the altitude), temperature in degrees Celsius.
     """
+    if stray := next((time for time in times if time.year not in _YEARS), None):
+        raise InputError(f"The time {stray.isoformat()} is outside the years {_YEARS[0]} to {_YEARS[-1]}. Check it.")
     table = require("pvlib.solarposition").get_solarposition(
         require("pandas").DatetimeIndex([time.astimezone(timezone.utc) for time in times]),
         latitude,
@@ -57,13 +62,15 @@ def sun_positions(
 
 def parse_zone(name: str) -> tzinfo:
     """A zone from its IANA name or a fixed offset such as +05:45."""
-    name = name.strip()
+    name = name.strip().replace("\u2212", "-")
     if name.upper() in ("Z", "UTC", "GMT"):
         return timezone.utc
     try:
         if offset := re.fullmatch(_OFFSET, name, re.I):
             span = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
             return timezone(-span if offset["sign"] == "-" else span)
+        if name in ("localtime", "posixrules"):  # these differ from one computer to the next
+            raise ValueError(name)
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(f"The time zone {name!r} is not known. Give one like Europe/Paris or +02:00.") from None
@@ -90,14 +97,14 @@ def localised(time: datetime, zone: str | None) -> datetime:
 def parse_time(text: str, zone: str | None = None) -> datetime:
     """An ISO 8601 date and time. Its own offset counts before `zone`."""
     try:
-        if not (match := _ISO_TIME.fullmatch(text.strip())):
+        if not (match := _ISO_TIME.fullmatch(text.strip().replace("\u2212", "-"))):
             raise ValueError("it is not year-month-day and a time of day")
         year, month, day, hour, minute = map(int, match.groups()[:5])
         seconds = float((match[6] or "0").replace(",", "."))
         time = datetime(year, month, day, hour, minute, int(seconds), int(seconds % 1 * 1e6))
     except ValueError as error:
         raise InputError(f"Cannot read the time {text!r}: {error}. Write it like 2024-06-21T14:30+02:00.") from None
-    return localised(time.replace(tzinfo=parse_zone(match[7])) if match[7] else time, zone)
+    return localised(time, match[7] or zone)
 
 
 def declination_on(text: str) -> float:

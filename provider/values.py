@@ -1,18 +1,20 @@
 """The values in a Processing call, as the paths and numbers that a step takes."""
 
+from datetime import date
 from typing import Any
 
 from qgis.core import (
-    QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingException,
     QgsProcessingFeedback,
-    QgsProcessingUtils,
     QgsProperty,
+    QgsRasterLayer,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QVariant
 
 from ..core.steps.parameters import Choice, Crs, Input, Number, Output, Parameter, Switch
+from .features import features_source, loaded_layer
 
 
 def is_checked_by_step(parameter: Parameter, value: Any) -> bool:
@@ -33,14 +35,11 @@ def step_value(
     if isinstance(value, QgsProperty):
         value = value.value(context.expressionContext())[0]
     if _is_empty(value):
-        return None
+        return _assigned_crs(algorithm, parameters, context) if parameter.name == "crs" else None
     call = parameters, name, context
     if isinstance(kind, Input):
-        if kind.form == "vector" and not _is_plain_path(value, context):
-            path, layer = algorithm.parameterAsCompatibleSourceLayerPathAndLayerName(
-                *call, ["gpkg", "shp"], "gpkg", feedback
-            )
-            return f"{path}|layername={layer}" if layer else path
+        if kind.form in ("vector", "layer") and (features := features_source(algorithm, *call, value, feedback)):
+            return features
         return [_source(item, context) for item in (value if isinstance(value, list) else [value])]
     if isinstance(kind, Output):
         is_layer = kind.form in ("raster", "vector")
@@ -54,23 +53,44 @@ def step_value(
         return algorithm.parameterAsBoolean(*call)
     if isinstance(kind, Crs):
         return algorithm.parameterAsCrs(*call).toWkt() or None
+    if isinstance(value, QDateTime | QDate | date):
+        return _iso(value)
     return algorithm.parameterAsString(*call)
 
 
+def _iso(value: QDateTime | QDate | date) -> str:
+    """Qt's local time is the computer's, which says nothing about the flight, so it stays bare."""
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, QDate):
+        return value.toString(Qt.DateFormat.ISODate)
+    if value.timeSpec() != Qt.TimeSpec.LocalTime:
+        value = value.toOffsetFromUtc(value.offsetFromUtc())
+    return value.toString(Qt.DateFormat.ISODateWithMs)
+
+
+def _assigned_crs(
+    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
+) -> str | None:
+    """The CRS that the user gave, in QGIS, to a raster whose file has none."""
+    for definition in algorithm.parameterDefinitions():
+        value = parameters.get(definition.name())
+        layer = None if definition.isDestination() or _is_empty(value) else loaded_layer(value, context)
+        if isinstance(layer, QgsRasterLayer) and layer.crs().isValid() and not layer.dataProvider().crs().isValid():
+            return layer.crs().toWkt()
+    return None
+
+
 def _is_empty(value: Any) -> bool:
-    return value is None or (isinstance(value, QVariant) and value.isNull()) or value in ("", [])
-
-
-def _loaded_layer(value: Any, context: QgsProcessingContext) -> QgsMapLayer | None:
-    if isinstance(value, QgsMapLayer):
-        return value
-    return QgsProcessingUtils.mapLayerFromString(str(value), context, False)
-
-
-def _is_plain_path(value: Any, context: QgsProcessingContext) -> bool:
-    return isinstance(value, str) and "|" not in value and _loaded_layer(value, context) is None
+    if isinstance(value, QVariant | QDateTime | QDate):
+        return value.isNull()
+    return value is None or (isinstance(value, str | list) and not value)
 
 
 def _source(value: Any, context: QgsProcessingContext) -> str:
-    layer = _loaded_layer(value, context)
+    layer = loaded_layer(value, context)
+    if isinstance(layer, QgsRasterLayer) and layer.providerType() != "gdal":
+        raise QgsProcessingException(
+            f"{layer.name()}: this layer is a service or a formula, not a file. Export it as a GeoTIFF, and give that."
+        )
     return str(value) if layer is None else layer.source()
