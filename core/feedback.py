@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sized
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -40,6 +40,25 @@ def reporting_to(receiver: Feedback) -> Iterator[None]:
         yield
     finally:
         _receiver.reset(token)
+
+
+class _Muted(Feedback):
+    def __init__(self, receiver: Feedback) -> None:
+        self._receiver = receiver
+
+    def info(self, message: str) -> None:
+        pass
+
+    def warning(self, message: str) -> None:
+        pass
+
+    def is_cancelled(self) -> bool:
+        return self._receiver.is_cancelled()
+
+
+def muted() -> AbstractContextManager[None]:
+    """For work that would repeat what has been said. It can still be cancelled."""
+    return reporting_to(_Muted(_receiver.get()))
 
 
 def info(message: str) -> None:

@@ -84,13 +84,26 @@ def interruptibly(work: Callable[[], _Result]) -> _Result:
     return result
 
 
-class _Stop(feedback.Feedback):
-    """Tells the jobs still running that nobody waits for them."""
+class _JobFeedback(feedback.Feedback):
+    """Tells running jobs when nobody waits for them, and holds what they say for the step's own thread."""
 
-    is_set = False
+    def __init__(self) -> None:
+        self.is_stopped = False
+        self._said: deque[tuple[Callable[[str], None], str]] = deque()
 
     def is_cancelled(self) -> bool:
-        return self.is_set
+        return self.is_stopped
+
+    def info(self, message: str) -> None:
+        self._said.append((feedback.info, message))
+
+    def warning(self, message: str) -> None:
+        self._said.append((feedback.warn, message))
+
+    def pass_on(self) -> None:
+        while self._said:
+            say, message = self._said.popleft()
+            say(message)
 
     def run(self, job: Callable[[_Tile], _Result], window: _Tile) -> _Result:
         with feedback.reporting_to(self):
@@ -98,24 +111,25 @@ class _Stop(feedback.Feedback):
 
 
 def on_threads(job: Callable[[_Tile], _Result], windows: Sequence[_Tile]) -> Iterator[_Result]:
-    threads, stop = thread_count(), _Stop()
+    threads, jobs = thread_count(), _JobFeedback()
     pool = ThreadPoolExecutor(threads)
     running: deque[Future[_Result]] = deque()
 
     def oldest() -> _Result:
         while not wait([running[0]], POLL_SECONDS).done:
             feedback.check_cancelled()
+        jobs.pass_on()
         return running.popleft().result()
 
     try:
         for window in windows:
-            running.append(pool.submit(stop.run, job, window))
+            running.append(pool.submit(jobs.run, job, window))
             # Few results wait at a time, so memory does not grow with the raster.
             if len(running) > 2 * threads:
                 yield oldest()
         while running:
             yield oldest()
     finally:
-        stop.is_set = True
+        jobs.is_stopped = True
         pool.shutdown(wait=False, cancel_futures=True)
         wait([future for future in running if not future.cancelled()], _PATIENCE)

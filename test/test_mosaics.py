@@ -130,6 +130,13 @@ def test_folders_that_cannot_be_used(tmp_path):
         removed(tmp_path / "a.vrt", tmp_path)
 
 
+@pytest.mark.parametrize("change", [{"bandList": [3, 2, 1]}, {"scaleParams": [[0, 200]]}, {"bandList": [1]}])
+def test_tiles_are_not_offered_back_through_a_vrt_that_changes_them(tmp_path, change):
+    gdal.Translate(str(tmp_path / "a.vrt"), str(write(tmp_path / "in.tif", IMAGE)), **change)
+    with pytest.raises(shadelift.InputError, match="changes the bands or the values"):
+        removed(tmp_path / "a.vrt", tmp_path, output_tiles=tmp_path / "done")
+
+
 def test_a_folder_of_surface_tiles(tmp_path):
     heights = SHADOW.astype(np.float32) * 8 - 30
     sun = {"sun_azimuth": 120, "sun_elevation": 25}

@@ -25,6 +25,7 @@ _MOST_TILES = 200_000
 _LONGEST_SIDE = 4_000_000  # pixels
 _OFF_LATTICE = 0.05  # pixels; world files round their numbers
 _SOURCES = ("SimpleSource", "ComplexSource")
+_CHANGES = ("ScaleRatio", "ScaleOffset", "Exponent", "LUT", "ColorTableComponent", "Kernel")
 _RECTANGLE = ("xOff", "yOff", "xSize", "ySize")
 
 
@@ -56,6 +57,7 @@ def working_mosaic(source: str) -> str:
             if name.get("relativeToVRT") == "1":
                 name.text = os.path.normpath(Path(path).parent / (name.text or ""))
                 name.set("relativeToVRT", "0")
+            name.text = _absolute(name.text or "")
     names = list(root.iter("SourceFilename"))
     slow = [_absolute(tile.path) for tile in tiles_of(source) if tile.is_slow]
     copies = dict(zip(map(os.path.realpath, slow), working_copies(slow), strict=True))
@@ -73,6 +75,20 @@ def working_mosaic(source: str) -> str:
 def tiles_of(source: str) -> list[Tile]:
     """The rasters in a folder, or under a VRT. Anything else has none."""
     return once(_tiles_of, source)
+
+
+def shows_tiles_unchanged(source: str) -> bool:
+    """Whether each band of a mosaic holds the values of the same band of its tiles."""
+    for path in filter(is_virtual, files_behind(source)):
+        with gdal_errors(path, "read it as a raster"):
+            root = xml.fromstring(gdal.Open(path).GetMetadata_List("xml:VRT")[0])
+        _remove(root, ("MaskBand",))
+        if any(element.get("subClass") or element.tag in _CHANGES for element in root.iter()):
+            return False
+        for band in root.findall("VRTRasterBand"):
+            if any(number.text != band.get("band") for number in band.findall("*/SourceBand")):
+                return False
+    return True
 
 
 def place_of(tile: Tile, grid: Grid, other: str) -> Window:

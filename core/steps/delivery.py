@@ -10,7 +10,7 @@ import numpy as np
 from .. import feedback
 from ..errors import InputError
 from ..io.image import Image, create_like, open_image
-from ..io.mosaic import place_of, tiles_of
+from ..io.mosaic import place_of, shows_tiles_unchanged, tiles_of
 from ..io.workspace import check_names, short_lived_scratch
 from ..tiles import TILE_SIZE, Window, map_tiles
 from .common import GEOTIFF
@@ -39,14 +39,14 @@ def plan_tiles(mosaic: Image, folder: PathLike | None) -> list[Delivery]:
         planned[name.casefold()] = Delivery(
             tile.path, place_of(tile, mosaic.grid, mosaic.name), str(Path(folder) / name)
         )
-    for source in {tile.makeup["number of bands"]: tile.path for tile in tiles}.values():
-        with feedback.part(0, 0):
-            own = open_image(source)
-        if (own.band_count, own.dtype) != (mosaic.band_count, mosaic.dtype):
-            raise InputError(
-                f"{source}: {mosaic.name} gives it other bands or another data type, so the result cannot go back "
-                "into it. Give the folder of tiles, or leave out --output-tiles."
-            )
+    with feedback.muted():
+        kinds = [open_image(path) for path in {str(tile.makeup): tile.path for tile in tiles}.values()]
+    is_alike = all((own.band_count, own.dtype) == (mosaic.band_count, mosaic.dtype) for own in kinds)
+    if not is_alike or not shows_tiles_unchanged(mosaic.name):
+        raise InputError(
+            f"{mosaic.name}: it changes the bands or the values of its tiles, so the result cannot go back into "
+            "them. Give the folder of tiles, or leave out --output-tiles."
+        )
     check_names(str(folder), [Path(delivery.path).name for delivery in planned.values()])
     return list(planned.values())
 
@@ -56,8 +56,11 @@ def write_tiles(mosaic: Image, corrected: str, deliveries: list[Delivery]) -> No
     result = replace(mosaic, path=corrected, has_mask_band=False)
     for index, delivery in enumerate(deliveries):
         with feedback.part(index / len(deliveries), (index + 1) / len(deliveries)), short_lived_scratch():
-            tile = replace(open_image(delivery.source), roles=mosaic.roles)
-            job = partial(_corrected_part, mosaic, result, tile, delivery.window)
+            with feedback.muted():
+                tile = replace(open_image(delivery.source), roles=mosaic.roles)
+            # A VRT may declare a no-data value that its tiles do not.
+            seen = tile if tile.no_data is not None else replace(tile, no_data=mosaic.no_data)
+            job = partial(_corrected_part, mosaic, result, seen, delivery.window)
             with create_like(delivery.path, tile) as writer:
                 for window, pixels in map_tiles(job, tile.grid.window.split(TILE_SIZE), "Writing tiles"):
                     writer.write(window, pixels)
@@ -73,9 +76,9 @@ def _corrected_part(mosaic: Image, corrected: Image, tile: Image, place: Window,
     before, after = mosaic.read(shown)[0], corrected.read(shown)[0]
     inside = shown.within(wanted)
     for band in mosaic.data_bands:
-        own, changed = pixels[band][inside], valid[inside] & (before[band] != after[band])
+        own, changed = pixels[band][inside], before[band] != after[band]
         is_shown = own == before[band]
-        if (other := changed & ~is_shown & np.isfinite(before[band])).any():
+        if (other := changed & ~is_shown & valid[inside] & np.isfinite(before[band])).any():
             own[other] = tile.storable(own[other] + (after[band][other].astype(float) - before[band][other]))
         np.copyto(own, after[band], where=changed & is_shown)
     return pixels

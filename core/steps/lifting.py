@@ -16,7 +16,7 @@ from ..io.image import Image, create_like
 from ..io.mask import Mask
 from ..io.surface import Surface
 from ..sun import Sun
-from ..tiles import LATTICE, Window
+from ..tiles import LATTICE, Window, interruptibly
 from ..tones import Tones
 from .sampling import sample_image
 from .spreading import over_raster
@@ -39,7 +39,7 @@ def write_adaptive(
         towards = np.linalg.solve(image.grid.pixel_axes(), Sun(sun.azimuth, 0).direction[:2])[::-1]
         sunward = towards / np.hypot(*towards)
     shadow, lit = valid & (labels == masks.SHADOW), valid & (labels == masks.SUNLIT)
-    learned = _learn(image, pixels, shadow, lit, heights, sunward) if strength else None
+    learned = interruptibly(partial(_learn, image, pixels, shadow, lit, heights, sunward)) if strength else None
     with feedback.part(0.1, 1):
         write_image(image, partial(_lift_tile, image, mask, surface, learned, strength), path, tile_size)
 

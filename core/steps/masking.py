@@ -11,7 +11,7 @@ from ..detection.labelling import MARGIN, label_shadows
 from ..io.image import Image
 from ..io.mask import create_mask
 from ..io.raster import Band
-from ..tiles import LATTICE, Window
+from ..tiles import LATTICE, Window, interruptibly
 from .sampling import sample_image
 from .spreading import over_raster
 from .water import open_water
@@ -26,7 +26,7 @@ def write_detected_mask(image: Image, prior: Prior | None, path: str, tile_size:
         sample, pixels, valid = sample_image(image, image.roles.evidence)
     with feedback.part(0.15, 0.2):
         prediction = sample.read(prior, np.nan) if prior else None
-    evidence = learn_evidence(pixels, valid, image.roles.is_colour_infrared, prediction)
+    evidence = interruptibly(partial(learn_evidence, pixels, valid, image.roles.is_colour_infrared, prediction))
     with feedback.part(0.2, 0.3):
         rises = open_water(image, evidence) if evidence else None
     with feedback.part(0.3, 1):
