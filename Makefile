@@ -12,7 +12,7 @@ bench: setup
 	@$(BIN)/python benchmarks/speed.py
 
 bench-large: setup
-	@$(BIN)/python benchmarks/large.py --worst
+	@$(BIN)/python benchmarks/large.py
 
 test: lint
 	QT_QPA_PLATFORM=offscreen $(BIN)/pytest -q

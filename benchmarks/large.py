@@ -5,14 +5,16 @@ The image and its DSM are the demo town, repeated. They are written to the tempo
 
 import argparse
 import math
+import os
 import shutil
 import sys
 import tempfile
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from measuring import SHADELIFT, cells, cost, machine, table, verdict
+from measuring import SHADELIFT, Cost, cells, cost, machine, table, verdict
 from osgeo import gdal, gdal_array
 
 import shadelift
@@ -55,32 +57,48 @@ def write_city(folder: Path, side: int, is_tiled: bool = True) -> list[Path]:
     return paths
 
 
+def run(side: int, *options: object, is_tiled: bool = True) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        image, surface = write_city(Path(folder), side, is_tiled)
+        files = ["--image", image, "--surface", surface, "--output", Path(folder) / "corrected.tif"]
+        sun = ["--sun-azimuth", SUN.azimuth, "--sun-elevation", SUN.elevation]
+        return cost(SHADELIFT, "remove-shadows", *files, *sun, *options)
+
+
+def on_loopback_cluster(side: int) -> Cost:
+    """CPU time and memory are those of the command alone, which no number of workers lessens."""
+    from distributed import LocalCluster
+
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(host="127.0.0.1", n_workers=os.cpu_count(), threads_per_worker=1, **quiet) as cluster:
+        return run(side, "--scheduler", cluster.scheduler_address)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=20_000, help="Pixels along a side of the large image.")
-    parser.add_argument("--worst", action="store_true", help="Also run it from striped files to a COG.")
+    parser.add_argument("--short", action="store_true", help="Leave out striped files with --cog, and the cluster.")
     arguments = parser.parse_args()
-    side, needed = arguments.side, arguments.side**2 * _DISK_BYTES_PER_PIXEL
-    if (free := shutil.disk_usage(tempfile.gettempdir()).free) < needed:
-        sys.exit(
-            f"{tempfile.gettempdir()} has {free / 1e9:.1f} GB free, and this needs {needed / 1e9:.1f}. Set TMPDIR."
-        )
+    side, tenth = arguments.side, round(arguments.side / math.sqrt(10))
+    free, needed = shutil.disk_usage(tempfile.gettempdir()).free / 1e9, side**2 * _DISK_BYTES_PER_PIXEL / 1e9
+    if free < needed:
+        sys.exit(f"{tempfile.gettempdir()} has {free:.1f} GB free, and this needs {needed:.1f}. Set TMPDIR.")
     gdal.UseExceptions()
-    print(machine())
-    rows, rates, peaks = [], [], []
-    for size, is_plain in [(round(side / math.sqrt(10)), True), (side, True)] + [(side, False)] * arguments.worst:
-        with tempfile.TemporaryDirectory() as folder:
-            image, surface = write_city(Path(folder), size, is_plain)
-            options = ["--sun-azimuth", SUN.azimuth, "--sun-elevation", SUN.elevation] + ["--cog"] * (not is_plain)
-            files = ["--image", image, "--surface", surface, "--output", Path(folder) / "corrected.tif"]
-            spent = cost(SHADELIFT, "remove-shadows", *files, *options)
-        rates.append(spent.seconds / size**2 * 1e6)
-        peaks.append(spent.megabytes)
-        rows.append([f"{size:,} x {size:,}" + ", striped, `--cog`" * (not is_plain), *cells(spent), f"{rates[-1]:.3f}"])
-    table("A large image with its DSM", ["Pixels", "Seconds", "CPU seconds", "Peak MB", "Seconds per Mpx"], rows)
-    growth = rates[1] / rates[0]
+    print(machine(), flush=True)
+    runs = [(tenth, "threads", run(tenth)), (side, "threads", run(side))]
+    if not arguments.short:
+        runs.append((side, "striped inputs, `--cog`", run(side, "--cog", is_tiled=False)))
+        if find_spec("distributed"):
+            runs.append((tenth, "`--scheduler`, on loopback", on_loopback_cluster(tenth)))
+    rates = [spent.seconds / size**2 * 1e6 for size, _, spent in runs]
+    rows = [
+        [f"{size:,} x {size:,}", how, *cells(spent), f"{rate:.3f}"]
+        for (size, how, spent), rate in zip(runs, rates, strict=True)
+    ]
+    table("A large image with its DSM", ["Pixels", "Run", "Seconds", "CPU seconds", "Peak MB", "Seconds per Mpx"], rows)
+    peak, growth = max(spent.megabytes for _, _, spent in runs), rates[1] / rates[0]
     targets = [
-        ("Peak memory, MB", "under 1,500", f"{max(peaks):,.0f}", verdict(max(peaks) < 1500)),
+        ("Peak memory, MB", "under 1,500", f"{peak:,.0f}", verdict(peak < 1500)),
         ("Time per pixel against a tenth of the size", "1.3 or less", f"{growth:.2f}", verdict(growth <= 1.3)),
     ]
     table("Targets at scale", ["Figure", "Target", "Measured", "Result"], targets)

@@ -134,14 +134,13 @@ def commands(folder: Path, blocks: Blocks) -> list[Target]:
         ours = cost(SHADELIFT, "line-of-sight", "--surface", surface, *angles, "--output", output, repeats=7)
         iou = blocks.iou(gdal.Open(str(output)).ReadAsArray() == 1, (azimuth, elevation))
         rows.append(["`shadelift line-of-sight`", sun, *cells(ours), "1.0", f"{iou:.4f}"])
-        # SAGA's default, slim shadows, leaves sunlit lines in them.
-        for fat in (0, 1) if saga else ():
-            options = ["-METHOD", 3, "-SHADOW", fat, "-AZIMUTH", azimuth, "-DECLINATION", elevation]
+        if saga:
+            options = ["-METHOD", 3, "-AZIMUTH", azimuth, "-DECLINATION", elevation]
             theirs = cost(saga, "ta_lighting", 0, "-ELEVATION", surface, "-SHADE", output, *options, repeats=3)
             dataset = gdal.Open(str(output))
             iou = blocks.iou(dataset.GetRasterBand(1).GetMaskBand().ReadAsArray() > 0, (azimuth, elevation))
             ratios.append(theirs.seconds / ours.seconds)
-            rows.append([f"SAGA, {'fat' if fat else 'slim'}", sun, *cells(theirs), f"{ratios[-1]:.1f}", f"{iou:.4f}"])
+            rows.append(["SAGA `ta_lighting 0 -METHOD 3`", sun, *cells(theirs), f"{ratios[-1]:.1f}", f"{iou:.4f}"])
     day = ["--start", "2024-06-21T00:00+02:00", "--end", "2024-06-22T00:00+02:00", "--interval", 15]
     hours = cost(SHADELIFT, "sun-hours", "--surface", surface, *day, "--output", output)
     rows.append(["`shadelift sun-hours`", "21 June, every 15 minutes", *cells(hours), "", ""])

@@ -14,8 +14,8 @@ from .sun import Sun
 # Heights in float32 are uncertain by about this many metres on a high mountain.
 _ROUNDING = np.float32(1e-3)
 _BLOCK_CELLS = 1 << 17  # a block's working arrays stay in the processor's cache
-_TURNED_LINES, _TURNED_CELLS = 128, 256  # a piece of columns that is turned into rows within the cache
-_BITS = (128 >> np.arange(8)).astype(np.uint8)[:, None]
+_TURNED_LINES, _TURNED_CELLS = 128, 512  # a piece of columns that is turned into rows within the cache
+_BITS = (128 >> np.arange(8)).astype(np.uint8)
 
 
 class Occluders(NamedTuple):
@@ -68,8 +68,8 @@ class Sweep:
 
     def _advance(self, strip: np.ndarray, shadow: np.ndarray, occluders: Occluders | None) -> None:
         strip, shadow = self._oriented(strip), self._oriented(shadow)
-        lines = max(_BLOCK_CELLS // self._width // 8 * 8, 8)
-        band = -(-_TURNED_LINES // lines) * lines if _is_turned(strip) else lines
+        lines = 1 << max(int(_BLOCK_CELLS // self._width).bit_length() - 1, 3)
+        band = max(_TURNED_LINES, lines) if _is_turned(strip) else lines
         work = np.zeros((4, min(lines, len(strip)), self._width), np.float32)
         loaded = np.empty((min(band, len(strip)), self._width), np.float32)
         shaded = np.empty(loaded.shape, bool)
@@ -140,8 +140,7 @@ def _store(shaded: np.ndarray, target: np.ndarray) -> None:
         return
     if target.strides[0] < 0:
         shaded, target = shaded[::-1], target[::-1]
-    eights = shaded.view(np.uint8).reshape(-1, 8, shaded.shape[1])
-    packed = np.bitwise_or.reduce(eights * _BITS, axis=1)
+    packed = np.einsum("ijk,j->ik", shaded.view(np.uint8).reshape(-1, 8, shaded.shape[1]), _BITS)
     target.T[:] = np.unpackbits(np.stack(packed, axis=1)).view(bool).reshape(-1, len(shaded))
 
 
