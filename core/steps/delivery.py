@@ -53,32 +53,43 @@ def plan_tiles(mosaic: Image, folder: PathLike | None) -> list[Delivery]:
 
 def write_tiles(mosaic: Image, corrected: str, deliveries: list[Delivery]) -> None:
     """Each tile keeps its own grid, metadata and empty corners."""
-    result = replace(mosaic, path=corrected, has_mask_band=False)
-    for index, delivery in enumerate(deliveries):
-        with feedback.part(index / len(deliveries), (index + 1) / len(deliveries)), short_lived_scratch():
+    if not deliveries:
+        return
+    # One pass serves all tiles, since each new thread has to open the whole mosaic.
+    job = partial(_change, mosaic, replace(mosaic, path=corrected, has_mask_band=False))
+    parts = [part for delivery in deliveries for part in delivery.window.split(TILE_SIZE)]
+    changes = map_tiles(job, parts, "Writing tiles")
+    for delivery in deliveries:
+        with short_lived_scratch():
             with feedback.muted():
                 tile = replace(open_image(delivery.source), roles=mosaic.roles)
             # A VRT may declare a no-data value that its tiles do not.
             seen = tile if tile.no_data is not None else replace(tile, no_data=mosaic.no_data)
-            job = partial(_corrected_part, mosaic, result, seen, delivery.window)
             with create_like(delivery.path, tile) as writer:
-                for window, pixels in map_tiles(job, tile.grid.window.split(TILE_SIZE), "Writing tiles"):
-                    writer.write(window, pixels)
+                for window in tile.grid.window.split(TILE_SIZE):
+                    writer.write(window, _changed(seen, window, next(changes)[1]))
 
 
-def _corrected_part(mosaic: Image, corrected: Image, tile: Image, place: Window, window: Window) -> np.ndarray:
+class _Change(NamedTuple):
+    inside: tuple[slice, slice]  # the part of a window that the mosaic shows
+    before: np.ndarray
+    after: np.ndarray
+
+
+def _change(mosaic: Image, corrected: Image, window: Window) -> _Change | None:
+    shown = window.clipped(mosaic.grid.window)
+    return _Change(shown.within(window), mosaic.read(shown)[0], corrected.read(shown)[0]) if min(shown.shape) else None
+
+
+def _changed(tile: Image, window: Window, change: _Change | None) -> np.ndarray:
     """The tile's own pixels, changed as the mosaic's were: where tiles overlap, it may show another's."""
     pixels, valid = tile.read(window)
-    wanted = window._replace(column=place.column + window.column, row=place.row + window.row)
-    shown = wanted.clipped(mosaic.grid.window)
-    if not min(shown.shape):
+    if change is None:
         return pixels
-    before, after = mosaic.read(shown)[0], corrected.read(shown)[0]
-    inside = shown.within(wanted)
-    for band in mosaic.data_bands:
-        own, changed = pixels[band][inside], before[band] != after[band]
-        is_shown = own == before[band]
-        if (other := changed & ~is_shown & valid[inside] & np.isfinite(before[band])).any():
-            own[other] = tile.storable(own[other] + (after[band][other].astype(float) - before[band][other]))
-        np.copyto(own, after[band], where=changed & is_shown)
+    for band in tile.data_bands:
+        own, before, after = pixels[band][change.inside], change.before[band], change.after[band]
+        changed, is_shown = before != after, own == before
+        if (other := changed & ~is_shown & valid[change.inside] & np.isfinite(before)).any():
+            own[other] = tile.storable(own[other] + (after[other].astype(float) - before[other]))
+        np.copyto(own, after, where=changed & is_shown)
     return pixels
