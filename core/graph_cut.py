@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from .packages import require
+from .packages import is_installed, require
+
+# scipy counts flow in 32 bits, and an edge may carry its own capacity and that of its reverse.
+_LARGEST_CAPACITY = 2**29
 
 
 def minimum_cut(log_odds: np.ndarray, first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -13,6 +16,11 @@ def minimum_cut(log_odds: np.ndarray, first: np.ndarray, second: np.ndarray, wei
     """
     if not len(log_odds):
         return np.zeros(0, bool)
+    solve = _cut_with_maxflow if is_installed("maxflow") else _cut_with_scipy
+    return solve(log_odds, first, second, weights)
+
+
+def _cut_with_maxflow(log_odds: np.ndarray, first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
     graph = require("maxflow").Graph[float](len(log_odds), len(weights))
     nodes = graph.add_grid_nodes(len(log_odds))
     if len(weights):
@@ -20,6 +28,27 @@ def minimum_cut(log_odds: np.ndarray, first: np.ndarray, second: np.ndarray, wei
     graph.add_grid_tedges(nodes, np.maximum(-log_odds, 0), np.maximum(log_odds, 0))
     graph.maxflow()
     return graph.get_grid_segments(nodes)
+
+
+def _cut_with_scipy(log_odds: np.ndarray, first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The same cut, more slowly: the true nodes are those that the source still reaches once the flow is full."""
+    from scipy.sparse import csgraph, csr_matrix
+
+    if not np.any(weights):
+        return log_odds > 0
+    count = len(log_odds)
+    nodes, source, sink, is_true = np.arange(count), count, count + 1, log_odds > 0
+    # Odds beyond a node's links decide nothing more, and would only coarsen the rounding.
+    links = np.bincount(first, weights, count) + np.bincount(second, weights, count)
+    odds = np.minimum(np.abs(log_odds), links + weights.max())
+    starts = np.concatenate([first, second, np.where(is_true, source, nodes)])
+    ends = np.concatenate([second, first, np.where(is_true, nodes, sink)])
+    graph = csr_matrix((np.concatenate([weights, weights, odds]), (starts, ends)), (count + 2, count + 2), np.float64)
+    graph.data = np.rint(graph.data * (_LARGEST_CAPACITY / graph.data.max())).astype(np.int32)
+    residual = graph - csgraph.maximum_flow(graph, source, sink).flow
+    labels = np.zeros(count + 2, bool)
+    labels[csgraph.breadth_first_order(residual > 0, source, return_predecessors=False)] = True
+    return labels[:count]
 
 
 def cut_grid(log_odds: np.ndarray, across: np.ndarray, down: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 from .. import feedback, masks
 from ..demo.rendering import Photograph, overhead_camera, photograph
 from ..demo.scanning import scan
-from ..demo.town import SIZE, build_town
+from ..demo.solids import trace
+from ..demo.town import SIZE, Town, build_town
 from ..io.crs import parse_crs
 from ..io.grid import Grid
 from ..io.image import open_image
@@ -17,6 +18,7 @@ from ..io.las import write_new_las
 from ..io.mask import open_mask
 from ..io.picture import write_side_by_side
 from ..io.raster import write_raster
+from ..packages import is_installed
 from ..sun import Sun
 from .definition import Group, step
 from .parameters import Number, Output, PathLike
@@ -44,15 +46,23 @@ def demo(
 ) -> DemoRun:
     """Generate a small town whose shadows are known, and remove them.
 
-    The folder gets the inputs town.tif and town.laz, the answers true-mask.tif and true-shadow-free.tif, the results
-    corrected.tif and mask.tif, and before-after.png. The sun, at azimuth 145 and elevation 42, is left to be estimated.
+    The folder gets the orthophoto town.tif, the surface model town-surface.tif, the LiDAR scan town.laz, the answers
+    true-mask.tif and true-shadow-free.tif, the results corrected.tif and mask.tif, and before-after.png.
+
+    The sun, at azimuth 145 and elevation 42 degrees, is left to be estimated. Without the packages laspy and lazrs
+    there is no scan, and the surface model is used instead.
     """
     home = Path(folder)
+    with_scan = is_installed("laspy") and is_installed("lazrs")
+    if not with_scan:
+        feedback.info("town.laz is left out, since writing it needs the Python packages laspy and lazrs.")
     with feedback.part(0, 0.5):
-        truth = write_town(home, seed)
+        truth = write_town(home, seed, with_scan=with_scan)
+    _write_surface(str(home / "town-surface.tif"), seed)
+    surface = home / ("town.laz" if with_scan else "town-surface.tif")
     corrected, mask = str(home / "corrected.tif"), str(home / "mask.tif")
     with feedback.part(0.5, 1):
-        removal = remove_shadows(image=home / "town.tif", surface=home / "town.laz", output=corrected, output_mask=mask)
+        removal = remove_shadows(image=home / "town.tif", surface=surface, output=corrected, output_mask=mask)
     result = open_image(corrected)
     pictures = truth.image[:3], result.read(result.grid.window)[0]
     write_side_by_side(str(home / "before-after.png"), [picture.transpose(1, 2, 0) for picture in pictures])
@@ -67,21 +77,34 @@ def town_grid() -> Grid:
     return Grid(side, side, (ORIGIN[0], CELL_SIZE, 0.0, ORIGIN[1] + SIZE, 0.0, -CELL_SIZE), parse_crs(CRS))
 
 
-def write_town(folder: Path, seed: int = 0, sun: Sun = SUN) -> Photograph:
+def write_town(folder: Path, seed: int = 0, sun: Sun = SUN, with_scan: bool = True) -> Photograph:
     """Write the town's orthophoto, its scan and the true answers."""
     town, grid = build_town(seed), town_grid()
     truth = photograph(town, sun, overhead_camera(CELL_SIZE), grid.window.shape, seed)
     write_raster(str(folder / "town.tif"), truth.image[:3], grid)
     write_raster(str(folder / "true-shadow-free.tif"), truth.shadow_free[:3], grid)
     write_raster(str(folder / "true-mask.tif"), truth.shadow.astype(np.uint8), grid, masks.NO_DATA)
+    if with_scan:
+        _write_scan(str(folder / "town.laz"), town, seed)
+    return truth
+
+
+def _write_surface(path: str, seed: int) -> None:
+    grid = town_grid()
+    rows, columns = (np.indices(grid.window.shape).reshape(2, -1) + 0.5) * CELL_SIZE
+    above = np.column_stack([columns, SIZE - rows, np.full(len(rows), SIZE)])
+    heights = trace(build_town(seed).solids, above, np.array([0, 0, -1.0])).points[:, 2] + ORIGIN[2]
+    write_raster(path, heights.reshape(grid.window.shape).astype(np.float32), grid)
+
+
+def _write_scan(path: str, town: Town, seed: int) -> None:
     points = scan(town, seed=seed)
     write_new_las(
-        str(folder / "town.laz"),
+        path,
         points.xyz + ORIGIN,
-        grid.crs,
+        town_grid().crs,
         classification=points.classes,
         intensity=(np.clip(points.reflectance, 0, 1) * 65535).astype(np.uint16),
         return_number=points.return_numbers,
         number_of_returns=points.return_counts,
     )
-    return truth
