@@ -28,6 +28,11 @@ def __dir__() -> list[str]:
 
 def classFactory(iface: Any) -> Any:
     """The entry point that QGIS calls."""
+    from .core.packages import is_installed
+
+    if not is_installed("scipy"):
+        # QGIS brings it on Windows and macOS, but not on every Linux.
+        raise ShadeliftError("Shadelift needs scipy. Install your system's package python3-scipy, and restart QGIS.")
     from .plugin import ShadeliftPlugin
 
-    return ShadeliftPlugin()
+    return ShadeliftPlugin(iface)

@@ -1,8 +1,13 @@
-"""One Processing algorithm per step. Each is made from its step's declaration, so none has code of its own."""
+"""The toolbox's algorithms. Most are made from their step's declaration, and have no code of their own."""
+
+from qgis.core import QgsProcessingAlgorithm
 
 from ..core.steps import catalogue
 from ..provider.algorithm import StepAlgorithm
+from .demo import DemoAlgorithm
+from .install_packages import InstallPackages
 
 
-def create_algorithms() -> list[StepAlgorithm]:
-    return [StepAlgorithm(command) for command in catalogue.COMMANDS]
+def create_algorithms() -> list[QgsProcessingAlgorithm]:
+    steps = [(DemoAlgorithm if command == "demo" else StepAlgorithm)(command) for command in catalogue.COMMANDS]
+    return [*steps, InstallPackages()]

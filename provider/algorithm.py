@@ -1,21 +1,24 @@
 """Runs a step as a Processing algorithm."""
 
 import dataclasses
-import html
 import json
 from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingException, QgsProcessingFeedback
+from qgis.PyQt.QtGui import QIcon
 
-from ..core.errors import ShadeliftError
+from ..core.errors import MissingPackageError, ShadeliftError
 from ..core.feedback import Feedback, reporting_to
 from ..core.steps import catalogue
-from ..core.steps.definition import Group
+from .icons import icon_path
+from .installer import can_install
+from .loading import style_outputs
 from .parameters import qgis_output, qgis_parameter
+from .text import group_name, help_page, paragraphs, tr
 from .values import is_checked_by_step, step_value
 
 
-class _QgisFeedback(Feedback):
+class QgisFeedback(Feedback):
     def __init__(self, feedback: QgsProcessingFeedback) -> None:
         self._feedback = feedback
         self._activity = ""
@@ -42,29 +45,35 @@ class StepAlgorithm(QgsProcessingAlgorithm):
         self._step = catalogue.definition(command)
 
     def createInstance(self) -> "StepAlgorithm":
-        return StepAlgorithm(self._step.command)
+        return type(self)(self._step.command)
 
     def name(self) -> str:
         return self._step.command.replace("-", "")
 
     def displayName(self) -> str:
-        return self._step.title
+        return tr(self._step.title)
 
     def groupId(self) -> str:
         return self._step.group.name.lower()
 
     def group(self) -> str:
-        # The toolbox sorts by name, so the number keeps the workflow's order.
-        return f"{list(Group).index(self._step.group) + 1}. {self._step.group.value}"
+        return group_name(self._step.group)
+
+    def tags(self) -> list[str]:
+        return ["shadow", "sun", self._step.command]
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.groupId())
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
 
     def shortDescription(self) -> str:
-        return self._step.summary
+        return paragraphs(self._step.description)[0]
 
     def shortHelpString(self) -> str:
-        paragraphs = self._step.description.split("\n\n")
-        if self._step.source:
-            paragraphs.append(f"Source: {self._step.source}")
-        return "".join(f"<p>{html.escape(' '.join(paragraph.split()))}</p>" for paragraph in paragraphs)
+        kinds = [parameter.kind for parameter in self._step.parameters if not parameter.kind.advanced]
+        return help_page(self._step.description, self._step.source, [(tr(k.label), tr(k.help)) for k in kinds])
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         for parameter in self._step.parameters:
@@ -77,7 +86,8 @@ class StepAlgorithm(QgsProcessingAlgorithm):
             definition = self.parameterDefinition(parameter.name.upper())
             value = parameters.get(definition.name())
             if not is_checked_by_step(parameter, value) and not definition.checkValueIsAcceptable(value, context):
-                return False, f"{definition.description()} ({definition.name()}) is missing or cannot be used."
+                label = f"{definition.description()} ({definition.name()})"
+                return False, tr("{} is missing or cannot be used.").format(label)
         return True, ""
 
     def processAlgorithm(
@@ -86,12 +96,25 @@ class StepAlgorithm(QgsProcessingAlgorithm):
         feedback = feedback or QgsProcessingFeedback()
         arguments = {p.name: step_value(self, p, parameters, context, feedback) for p in self._step.parameters}
         try:
-            with reporting_to(_QgisFeedback(feedback)):
+            with reporting_to(QgisFeedback(feedback)):
                 result = catalogue.function(self._step.command)(**arguments)
+        except MissingPackageError as error:
+            raise QgsProcessingException(self._offer_to_install(error)) from None
         except ShadeliftError as error:
             raise QgsProcessingException(str(error)) from None
+        style_outputs(self._step, arguments, context)
         results = dataclasses.asdict(result) | self._step.outputs(arguments)
         return {
             name.upper(): json.dumps(value) if isinstance(value, list | tuple | dict) else value
             for name, value in results.items()
         }
+
+    def _offer_to_install(self, error: MissingPackageError) -> str:
+        if error.found or not can_install(error.package):
+            return str(error)
+        if self.provider():
+            self.provider().packageMissing.emit(error.package)
+        return tr(
+            "This step needs the Python package {}. Run Shadelift > Start here > Install missing packages "
+            "(shadelift:installpackages), then run this step again."
+        ).format(error.package)

@@ -4,7 +4,6 @@ import math
 from typing import Any, get_args
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingOutputBoolean,
     QgsProcessingOutputDefinition,
     QgsProcessingOutputNumber,
@@ -14,6 +13,7 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterFolderDestination,
@@ -27,19 +27,43 @@ from qgis.core import (
 )
 
 from ..core.steps.parameters import Choice, Crs, Input, Number, Output, Parameter, Switch
+from .text import tr
+from .versions import ADVANCED, DOUBLE, FILES, GEOMETRIES, INTEGER, RASTERS
+
+# Text parameters that name a field, and the layer whose fields the dialog offers.
+_FIELD_OWNERS = {"height_field": "BUILDINGS", "line_field": "FRAMES"}
+_CITY_MODELS = ("json", "jsonl", "cityjson", "gml", "citygml", "xml")
+_SURFACES = ("tif", "tiff", "vrt", "asc", "img", "las", "laz")
+
+
+class _OwnFileFilter:
+    """Lets a layer widget's file dialog show files that steps read and QGIS itself does not."""
+
+    first_filter = ""
+
+    def createFileFilter(self) -> str:
+        return ";;".join(filter(None, [self.first_filter, super().createFileFilter()]))  # type: ignore[misc]
+
+
+class _LayersOrFiles(_OwnFileFilter, QgsProcessingParameterMultipleLayers):
+    pass
+
+
+class _FeaturesOrFile(_OwnFileFilter, QgsProcessingParameterFeatureSource):
+    pass
 
 
 def qgis_parameter(parameter: Parameter) -> QgsProcessingParameterDefinition:
     definition = _definition(parameter)
-    definition.setHelp(parameter.kind.help)
+    definition.setHelp(tr(parameter.kind.help))
     if parameter.kind.advanced:
-        definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+        definition.setFlags(definition.flags() | ADVANCED)
     return definition
 
 
 def qgis_output(name: str, annotation: Any) -> QgsProcessingOutputDefinition:
     """Lists and tables among the results become JSON text."""
-    identity = name.upper(), name.replace("_", " ").capitalize()
+    identity = name.upper(), tr(name.replace("_", " ").capitalize())
     if annotation is bool:
         return QgsProcessingOutputBoolean(*identity)
     is_number = annotation in (int, float) or get_args(annotation) in ((int, type(None)), (float, type(None)))
@@ -48,43 +72,52 @@ def qgis_output(name: str, annotation: Any) -> QgsProcessingOutputDefinition:
 
 def _definition(parameter: Parameter) -> QgsProcessingParameterDefinition:
     kind = parameter.kind
-    identity = parameter.name.upper(), kind.label
-    optional = not parameter.required and parameter.default is None
+    identity = parameter.name.upper(), tr(kind.label)
+    # The designer refuses a model that leaves out a parameter that is not optional, as older models do with newer ones.
+    optional = not parameter.required and (parameter.default is None or kind.advanced)
     if isinstance(kind, Input):
         return _input(identity, kind, optional)
     if isinstance(kind, Output):
         return _destination(identity, kind, optional)
     common = {"defaultValue": parameter.default, "optional": optional}
     if isinstance(kind, Number):
-        types = QgsProcessingParameterNumber.Type
         limits = {"minValue": kind.minimum, "maxValue": kind.maximum}
         limits = {name: limit for name, limit in limits.items() if math.isfinite(limit)}
-        return QgsProcessingParameterNumber(
-            *identity, types.Integer if kind.whole else types.Double, **common, **limits
-        )
+        return QgsProcessingParameterNumber(*identity, INTEGER if kind.whole else DOUBLE, **common, **limits)
     if isinstance(kind, Choice):
         return QgsProcessingParameterEnum(*identity, list(kind.options), usesStaticStrings=True, **common)
     if isinstance(kind, Switch):
         return QgsProcessingParameterBoolean(*identity, **common)
     if isinstance(kind, Crs):
         return QgsProcessingParameterCrs(*identity, **common)
+    if parameter.name in _FIELD_OWNERS:
+        return QgsProcessingParameterField(*identity, parentLayerParameterName=_FIELD_OWNERS[parameter.name], **common)
     return QgsProcessingParameterString(*identity, **common)
 
 
 def _input(identity: tuple[str, str], kind: Input, optional: bool) -> QgsProcessingParameterDefinition:
+    name, label = identity
     if kind.form == "vector":
-        return QgsProcessingParameterFeatureSource(*identity, optional=optional)
+        features = _FeaturesOrFile(*identity, [GEOMETRIES], optional=optional)
+        if name == "BUILDINGS":
+            features.first_filter = _file_filter(label, ("gpkg", "shp", "geojson", *_CITY_MODELS))
+        return features
     if kind.form == "layer":
         return QgsProcessingParameterMapLayer(*identity, optional=optional)
-    if kind.form == "surface" or (kind.form == "raster" and not kind.many):
-        return QgsProcessingParameterRasterLayer(*identity, optional=optional)
     if kind.many:
-        types = QgsProcessing.SourceType
-        layer_type = types.TypeRaster if kind.form == "raster" else types.TypeFile
-        return QgsProcessingParameterMultipleLayers(*identity, layer_type, optional=optional)
-    patterns = " ".join(f"*.{extension}" for extension in kind.extensions)
-    file_filter = f"{kind.label} ({patterns});;All files (*.*)" if patterns else ""
+        has_rasters = kind.form in ("raster", "surface") or name == "IMAGE"
+        layers = _LayersOrFiles(*identity, RASTERS if has_rasters else FILES, optional=optional)
+        layers.first_filter = _file_filter(label, _SURFACES if kind.form == "surface" else kind.extensions)
+        return layers
+    if kind.form in ("raster", "surface"):
+        return QgsProcessingParameterRasterLayer(*identity, optional=optional)
+    file_filter = f"{_file_filter(label, kind.extensions)};;{tr('All files')} (*.*)" if kind.extensions else ""
     return QgsProcessingParameterFile(*identity, optional=optional, fileFilter=file_filter)
+
+
+def _file_filter(label: str, extensions: tuple[str, ...]) -> str:
+    patterns = " ".join(f"*.{extension} *.{extension.upper()}" for extension in extensions)
+    return patterns and f"{label} ({patterns})"
 
 
 def _destination(identity: tuple[str, str], kind: Output, optional: bool) -> QgsProcessingParameterDefinition:

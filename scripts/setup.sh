@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
-# Installs what is missing and creates .venv. With the argument "test", also QGIS and the checkers.
+# Installs what is missing and creates .venv. With the argument "qgis", also QGIS and pytest; with "test", also the
+# checkers and the browser in which reports are tested.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 level=${1:-run}
 
 system_packages=(python3-venv python3-gdal python3-numpy)
-[ "$level" = test ] && system_packages+=(gdal-bin qgis python3-qgis qgis-providers chromium)
+[ "$level" = run ] || system_packages+=(gdal-bin qgis python3-qgis qgis-providers python3-pip git)
+[ "$level" = test ] && system_packages+=(chromium)
 
 if command -v apt-get >/dev/null && [ -z "${PYTHON:-}" ]; then
     python=/usr/bin/python3
@@ -23,7 +25,7 @@ if command -v apt-get >/dev/null && [ -z "${PYTHON:-}" ]; then
 else
     python=${PYTHON:-python3}
     modules=osgeo.gdal_array
-    [ "$level" = test ] && modules+=,qgis.core
+    [ "$level" = run ] || modules+=,qgis.core
     if ! "$python" -c "import $modules" 2>/dev/null; then
         echo "$python cannot import $modules. Install them, then run this again with PYTHON set to their Python:" >&2
         echo "  conda:   conda install -c conda-forge gdal numpy    (and qgis, for the tests)" >&2
@@ -38,12 +40,15 @@ stamp=.venv/ready-$level
 [ -x .venv/bin/pip ] || "$python" -m venv --system-site-packages .venv
 # GDAL's bindings work only with the major version of numpy that they were built for.
 requirements=("$("$python" -c 'import numpy; print("numpy<2" if numpy.__version__ < "2" else "numpy>=2")')")
-if [ "$level" = test ]; then
+if [ "$level" != run ]; then
     old_qgis=$("$python" -c 'from qgis.core import Qgis; print(Qgis.QGIS_VERSION_INT < 33400)')
     [ "$old_qgis" = True ] && requirements+=(pytest-qgis==2.1.0) || requirements+=(pytest-qgis)
+fi
+if [ "$level" = test ]; then
     requirements+=(-e '.[test,dask]')
 else
-    requirements+=(-e .)
+    # scikit-image is what tests and benchmarks compare with.
+    requirements+=(-e . scikit-image)
 fi
 echo "Installing into .venv with pip: ${requirements[*]}"
 .venv/bin/pip install -q --disable-pip-version-check "${requirements[@]}"

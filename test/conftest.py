@@ -36,7 +36,7 @@ def provider(qgis_app):
     from shadelift.provider.provider import ShadeliftProvider
 
     loaded = ShadeliftProvider()
-    QgsApplication.processingRegistry().addProvider(loaded)
+    loaded.register()
     yield loaded
     QgsApplication.processingRegistry().removeProvider(loaded)
 

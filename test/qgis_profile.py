@@ -10,6 +10,10 @@ def runner(home, plugin):
     plugins = home / "profiles/default/python/plugins"
     plugins.mkdir(parents=True)
     (plugins / "shadelift").symlink_to(plugin)
+    # What `qgis_process plugins enable` writes, without the seconds that QGIS takes to start.
+    settings = home / "profiles/default/QGIS/QGIS3.ini"
+    settings.parent.mkdir()
+    settings.write_text("[PythonPlugins]\nshadelift=true\n")
     # Debian 12's wrapper script passes an option that its own program refuses.
     program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
     environment = os.environ | {
@@ -21,6 +25,4 @@ def runner(home, plugin):
     def run(*words, **variables):
         return subprocess.run([program, *map(str, words)], env=environment | variables, capture_output=True, text=True)
 
-    enabled = run("plugins", "enable", "shadelift")
-    assert enabled.returncode == 0, enabled.stderr
     return run

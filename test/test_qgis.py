@@ -13,8 +13,9 @@ def run(provider, name, **parameters):
 
 
 def test_every_command_is_an_algorithm_with_help(provider):
-    assert {a.id() for a in provider.algorithms()} == {f"shadelift:{c.replace('-', '')}" for c in catalogue.COMMANDS}
-    assert all(a.shortHelpString() and all(p.help() for p in a.parameterDefinitions()) for a in provider.algorithms())
+    algorithms = [algorithm for algorithm in provider.algorithms() if algorithm.groupId() != "models"]
+    assert {a.name() for a in algorithms} == {c.replace("-", "") for c in catalogue.COMMANDS} | {"installpackages"}
+    assert all(a.shortHelpString() and all(p.help() for p in a.parameterDefinitions()) for a in algorithms)
 
 
 def test_numbers_come_back_as_outputs(provider):

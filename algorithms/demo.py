@@ -1,0 +1,53 @@
+"""The demo, whose folder QGIS would not open by itself."""
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingUtils,
+)
+
+from ..provider.algorithm import StepAlgorithm
+from ..provider.loading import Styler
+from ..provider.text import tr
+
+# Output: file, layer name, style, and whether it is shown. From the bottom of the map to its top.
+_LAYERS = {
+    "SURFACE": ("town-surface.tif", "Town surface model", "relief", False),
+    "IMAGE": ("town.tif", "Town", None, True),
+    "CORRECTED": ("corrected.tif", "Town without shadows", "image", True),
+    "MASK": ("mask.tif", "Town shadow mask", "mask", False),
+}
+
+
+class DemoAlgorithm(StepAlgorithm):
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        super().initAlgorithm(config)
+        for output, (_, name, _, _) in _LAYERS.items():
+            self.addOutput(QgsProcessingOutputRasterLayer(output, tr(name)))
+        self.addOutput(QgsProcessingOutputFile("CLOUD", tr("Town LiDAR scan")))
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> dict[str, Any]:
+        results = super().processAlgorithm(parameters, context, feedback)
+        folder = Path(results["FOLDER"])
+        results |= {output: str(folder / file) for output, (file, *_) in _LAYERS.items()}
+        results["CLOUD"] = str(folder / "town.laz") if (folder / "town.laz").exists() else None
+        if context.project():
+            self._load(results, context)
+        return results
+
+    def _load(self, results: dict[str, Any], context: QgsProcessingContext) -> None:
+        for position, (output, (_, name, style, is_shown)) in enumerate(_LAYERS.items()):
+            hint = QgsProcessingUtils.LayerHint.Raster
+            details = QgsProcessingContext.LayerDetails(tr(name), context.project(), output, hint)
+            details.forceName = True
+            details.layerSortKey = position
+            context.addLayerToLoadOnCompletion(results[output], details)
+            styler = Styler(style, {"image": results["IMAGE"]}, is_shown)
+            context.layerToLoadOnCompletionDetails(results[output]).setPostProcessor(styler)

@@ -1,0 +1,75 @@
+"""The one action that installs packages. Nothing runs it but the user."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputString,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.errors import ShadeliftError
+from ..core.feedback import reporting_to
+from ..core.steps.definition import Group
+from ..provider.algorithm import QgisFeedback
+from ..provider.icons import icon_path
+from ..provider.installer import install_missing
+from ..provider.text import group_name, help_page, tr
+
+_HELP = """Download the Python packages that some steps need and QGIS lacks.
+
+They are pvlib for the sun at a given time, laspy and lazrs for point clouds, PyMaxflow for faster masks, and shapely
+and matplotlib where QGIS has none. pip fetches them from the Python Package Index, with what they depend on.
+
+They go into the folder python/shadelift-packages of your QGIS profile. No package that QGIS has is replaced. To remove
+them, delete that folder."""
+
+
+def packages_folder() -> Path:
+    """One for each Python, since compiled packages do not outlive an upgrade of QGIS's."""
+    version = "{}.{}".format(*sys.version_info)
+    return Path(QgsApplication.qgisSettingsDirPath(), "python", "shadelift-packages", version)
+
+
+class InstallPackages(QgsProcessingAlgorithm):
+    def createInstance(self) -> "InstallPackages":
+        return InstallPackages()
+
+    def name(self) -> str:
+        return "installpackages"
+
+    def displayName(self) -> str:
+        return tr("Install missing packages")
+
+    def groupId(self) -> str:
+        return Group.START.name.lower()
+
+    def group(self) -> str:
+        return group_name(Group.START)
+
+    def icon(self) -> QIcon:
+        return QIcon(icon_path())
+
+    def shortHelpString(self) -> str:
+        return help_page(_HELP)
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        self.addOutput(QgsProcessingOutputString("INSTALLED", tr("Installed packages")))
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> dict[str, Any]:
+        feedback = feedback or QgsProcessingFeedback()
+        try:
+            with reporting_to(QgisFeedback(feedback)):
+                installed = install_missing(packages_folder())
+        except ShadeliftError as error:
+            raise QgsProcessingException(str(error)) from None
+        feedback.pushInfo(tr("Done. There is no need to restart QGIS.") if installed else tr("Nothing was missing."))
+        return {"INSTALLED": " ".join(installed)}

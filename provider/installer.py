@@ -1,0 +1,133 @@
+"""Installing the packages that QGIS does not bundle into a folder of their own, with pip."""
+
+import contextlib
+import importlib
+import importlib.metadata
+import json
+import os
+import re
+import subprocess  # nosec B404
+import sys
+import tempfile
+from pathlib import Path
+
+from ..core import feedback
+from ..core.errors import ShadeliftError
+from ..core.packages import is_installed
+
+# Module: requirement. QGIS brings shapely and matplotlib, but not on every Linux.
+REQUIREMENTS = {
+    "pvlib": "pvlib>=0.10",
+    "laspy": "laspy>=2.5",
+    "lazrs": "lazrs",
+    "shapely": "shapely>=2",
+    "matplotlib": "matplotlib>=3.6",
+}
+# Only for speed, and without a wheel for some Pythons.
+OPTIONAL = {"maxflow": "PyMaxflow>=1.3"}
+_NEVER = {"numpy", "scipy", "gdal"}
+_POLL_SECONDS = 0.2
+_SHOWN_LINES = 12
+
+
+class _PipFailed(ShadeliftError):
+    pass
+
+
+def can_install(package: str) -> bool:
+    return package in REQUIREMENTS
+
+
+def activate(folder: Path) -> None:
+    """Last on the path, so that nothing in `folder` ever stands in for a package of QGIS's."""
+    if folder.is_dir() and str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+
+
+def install_missing(folder: Path) -> list[str]:
+    """Returns what was installed, each as name==version."""
+    installed = install(_missing(REQUIREMENTS), folder)
+    try:
+        installed += install(_missing(OPTIONAL), folder)
+    except _PipFailed:
+        feedback.info("PyMaxflow could not be installed for this Python. Masks are the same without it, only slower.")
+    return installed
+
+
+def install(requirements: list[str], folder: Path) -> list[str]:
+    """Add to `folder` what `requirements` need beyond the present packages, which all keep their versions."""
+    if not requirements:
+        return []
+    feedback.info(f"Looking for versions of {', '.join(requirements)} that fit this QGIS.")
+    # With --target alone, pip would overlook the present packages and fetch a second numpy.
+    with tempfile.TemporaryDirectory() as scratch:
+        pins, report = Path(scratch, "pins.txt"), Path(scratch, "report.json")
+        pins.write_text("\n".join(_present()), "utf-8")
+        _pip("--dry-run", "--report", str(report), "--constraint", str(pins), *requirements)
+        plan = [item["metadata"] for item in json.loads(report.read_text("utf-8"))["install"]]
+    if own := sorted(_NEVER & {item["name"].lower() for item in plan}):
+        raise ShadeliftError(f"QGIS's own {' and '.join(own)} was not found. Add it with QGIS's installer first.")
+    chosen = [f"{item['name']}=={item['version']}" for item in plan]
+    if chosen:
+        feedback.info(f"Installing {', '.join(chosen)} into {folder}.")
+        _pip("--no-deps", "--upgrade", "--target", str(folder), *chosen)
+        activate(folder)
+    return chosen
+
+
+def _missing(requirements: dict[str, str]) -> list[str]:
+    """An outdated package is QGIS's, and not ours to replace."""
+    return [text for module, text in requirements.items() if not is_installed(module) and module not in sys.modules]
+
+
+def _present() -> list[str]:
+    pins: dict[str, str] = {}
+    for distribution in importlib.metadata.distributions():
+        name, version = distribution.metadata["Name"], distribution.version
+        # Linux distributions have versions that pip cannot parse.
+        if name and re.fullmatch(r"[\d.]+((a|b|rc|\.post|\.dev)\d+)*", version or ""):
+            pins.setdefault(re.sub(r"[-_.]+", "-", name).lower(), f"{name}=={version}")
+    return list(pins.values())
+
+
+def _python() -> Path:
+    """On Windows and macOS, `sys.executable` is QGIS itself."""
+    program, prefix = Path(sys.executable), Path(sys.exec_prefix)
+    names = "python{}.{}".format(*sys.version_info), "python3", "python.exe", "python"
+    folders = prefix / "bin", prefix, program.parent, program.parent / "bin"
+    candidates = [program] * program.name.lower().startswith("python") + [f / name for f in folders for name in names]
+    for candidate in candidates:
+        if candidate.is_file():
+            return candidate
+    raise ShadeliftError(f"QGIS's Python was not found in {prefix}. Install the packages with pip yourself.")
+
+
+def _pip(*words: str) -> None:
+    command = [str(_python()), "-m", "pip", "install", "--only-binary", ":all:", "--no-input", "--no-user", *words]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
+    with tempfile.TemporaryFile() as log:
+        # No shell, and no text from the user.
+        process = subprocess.Popen(  # nosec B603
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            env=environment,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        try:
+            while process.poll() is None:
+                feedback.check_cancelled()
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(_POLL_SECONDS)
+        finally:
+            process.kill()
+            process.wait()
+        log.seek(0)
+        said = log.read().decode(errors="replace")
+    if "No module named pip" in said or "no such option" in said:
+        raise _PipFailed("QGIS's Python needs pip 22.2 or later. Install or upgrade python3-pip, and try again.")
+    if process.returncode:
+        ending = "\n".join(said.strip().splitlines()[-_SHOWN_LINES:])
+        raise _PipFailed(f"pip could not install the packages. Check the network and its proxy. pip said:\n{ending}")

@@ -1,0 +1,115 @@
+"""How each kind of output looks when QGIS loads it. A style is called with the layer and the step's arguments."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsFillSymbol,
+    QgsGradientColorRamp,
+    QgsHillshadeRenderer,
+    QgsMapLayerStyle,
+    QgsPalettedRasterRenderer,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ..core import masks
+from ..core.steps.parameters import path_list
+from .text import tr
+from .versions import clamp_to_absolute_heights
+
+_SAMPLED_PIXELS = 250_000
+
+
+def _mask(layer: QgsRasterLayer, arguments: dict[str, Any]) -> None:
+    # Magenta is in no aerial image, so the mask shows over roofs, water and the shadows themselves.
+    classes = [
+        QgsPalettedRasterRenderer.Class(masks.SUNLIT, QColor(0, 0, 0, 0), tr("Sunlit")),
+        QgsPalettedRasterRenderer.Class(masks.SHADOW, QColor(230, 0, 180, 150), tr("Shadow")),
+    ]
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+
+
+def _ramp(layer: QgsRasterLayer, low_colour: str, high_colour: str) -> None:
+    low, high = layer.dataProvider().cumulativeCut(1, 0.02, 0.98, sampleSize=_SAMPLED_PIXELS)
+    if not low < high:
+        low, high = 0.0, max(1.0, high)
+    colours = QColor(low_colour), QColor(high_colour)
+    function = QgsColorRampShader(low, high, QgsGradientColorRamp(*colours))
+    stops = zip((low, high), colours, strict=True)
+    function.setColorRampItemList([QgsColorRampShader.ColorRampItem(at, colour, f"{at:.3g}") for at, colour in stops])
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(function)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+
+
+def _shadowiness(layer: QgsRasterLayer, arguments: dict[str, Any]) -> None:
+    """Deep shadow is dark, whichever end of the scale it is."""
+    deep, shallow = "#1b1464", "#8fe3e0"
+    _ramp(layer, *((shallow, deep) if arguments.get("shadowiness") == "exponential" else (deep, shallow)))
+
+
+def _hours(layer: QgsRasterLayer, arguments: dict[str, Any]) -> None:
+    _ramp(layer, "#1b1464", "#ffd83d")
+
+
+def _relief(layer: QgsRasterLayer, arguments: dict[str, Any]) -> None:
+    if not layer.crs().isGeographic():
+        layer.setRenderer(QgsHillshadeRenderer(layer.dataProvider(), 1, 315, 45))
+
+
+def _like_input(layer: QgsRasterLayer, arguments: dict[str, Any]) -> None:
+    """The input's bands and stretch. A stretch of its own would change even the pixels that were left alone."""
+    source = path_list(arguments["image"])[0]
+    loaded = (other for other in QgsProject.instance().mapLayers().values() if isinstance(other, QgsRasterLayer))
+    original = next((other for other in loaded if Path(other.source()) == Path(source)), None) or QgsRasterLayer(source)
+    if original.isValid() and original.bandCount() == layer.bandCount():
+        style = QgsMapLayerStyle()
+        style.readFromLayer(original)
+        style.writeToLayer(layer)
+
+
+def _polygons(layer: QgsVectorLayer, arguments: dict[str, Any], *, fill: str, outline: str, width: float = 0.2) -> None:
+    symbol = QgsFillSymbol.createSimple({"color": fill, "outline_color": outline, "outline_width": str(width)})
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+
+
+def _solids(layer: QgsVectorLayer, arguments: dict[str, Any], *, colour: str) -> None:
+    _polygons(layer, arguments, fill=colour, outline="#3d4451")
+    try:
+        from qgis._3d import QgsPhongMaterialSettings, QgsPolygon3DSymbol, QgsVectorLayer3DRenderer
+    except ImportError:
+        return  # QGIS can be built without its 3D view
+    material, symbol = QgsPhongMaterialSettings(), QgsPolygon3DSymbol()
+    material.setDiffuse(QColor(colour))
+    material.setAmbient(QColor(colour).darker(250))
+    (getattr(symbol, "setMaterialSettings", None) or symbol.setMaterial)(material)
+    symbol.setEdgesEnabled(True)
+    clamp_to_absolute_heights(symbol)
+    renderer = QgsVectorLayer3DRenderer(symbol)
+    renderer.setLayer(layer)
+    layer.setRenderer3D(renderer)
+
+
+STYLES: dict[str, Callable[[Any, dict[str, Any]], None]] = {
+    "image": _like_input,
+    "mask": _mask,
+    "shadowiness": _shadowiness,
+    "hours": _hours,
+    "relief": _relief,
+    "outlines": partial(_polygons, fill="0,0,0,0", outline="#f5b301", width=0.6),
+    "shadows": partial(_polygons, fill="230,0,180,110", outline="#e600b4"),
+    "buildings": partial(_solids, colour="#e0b48c"),
+    "volumes": partial(_solids, colour="#5b7fb5"),
+}

@@ -1,0 +1,26 @@
+"""What QGIS 3.22 and QGIS 4 have no common name for."""
+
+from typing import Any
+
+from qgis.core import Qgis, QgsProcessing, QgsProcessingParameterDefinition, QgsProcessingParameterNumber
+
+if Qgis.QGIS_VERSION_INT >= 33600:
+    ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    INTEGER, DOUBLE = Qgis.ProcessingNumberParameterType.Integer, Qgis.ProcessingNumberParameterType.Double
+    RASTERS, FILES = Qgis.ProcessingSourceType.Raster, Qgis.ProcessingSourceType.File
+    GEOMETRIES = Qgis.ProcessingSourceType.VectorAnyGeometry
+else:
+    ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    INTEGER, DOUBLE = QgsProcessingParameterNumber.Type.Integer, QgsProcessingParameterNumber.Type.Double
+    RASTERS, FILES = QgsProcessing.SourceType.TypeRaster, QgsProcessing.SourceType.TypeFile
+    GEOMETRIES = QgsProcessing.SourceType.TypeVectorAnyGeometry
+
+
+def clamp_to_absolute_heights(symbol: Any) -> None:
+    """A 3D symbol's heights are otherwise added to the terrain's."""
+    if hasattr(Qgis, "AltitudeClamping"):
+        symbol.setAltitudeClamping(Qgis.AltitudeClamping.Absolute)
+    else:
+        from qgis._3d import Qgs3DTypes
+
+        symbol.setAltitudeClamping(Qgs3DTypes.AltitudeClamping.AltClampAbsolute)

@@ -1,0 +1,87 @@
+"""QGIS with only the packages that it bundles, and the action that adds the others."""
+
+import importlib
+import os
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingContext, QgsProcessingException, QgsProcessingFeedback
+from scenes import f_score, read
+
+import shadelift
+from shadelift.core.packages import require
+from shadelift.provider import installer
+
+NOT_BUNDLED = ("pvlib", "pandas", "laspy", "lazrs", "maxflow", "skimage", "dask", "distributed")
+
+
+@pytest.fixture
+def bundled_only(monkeypatch):
+    for name in {*sys.modules, *NOT_BUNDLED}:
+        if name.partition(".")[0] in NOT_BUNDLED:
+            monkeypatch.setitem(sys.modules, name, None)
+
+
+@pytest.fixture
+def publish(tmp_path, monkeypatch):
+    """Writes a wheel into the only place where pip will look."""
+    for name in [name for name in os.environ if name.startswith("PIP_")]:
+        monkeypatch.delenv(name)
+    for name, value in {"PIP_NO_INDEX": 1, "PIP_FIND_LINKS": tmp_path, "PIP_CONFIG_FILE": os.devnull}.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def write_wheel(name, version, *needs):
+        facts = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
+        info = f"{name}-{version}.dist-info"
+        with zipfile.ZipFile(tmp_path / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
+            wheel.writestr(f"{name}.py", f"VERSION = {version!r}")
+            wheel.writestr(f"{info}/METADATA", "\n".join([*facts, *(f"Requires-Dist: {need}" for need in needs), ""]))
+            wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+            wheel.writestr(f"{info}/RECORD", "")
+
+    return write_wheel
+
+
+def test_the_demo_estimates_the_sun_and_removes_shadows_with_bundled_packages(bundled_only, tmp_path):
+    result = shadelift.demo(tmp_path)
+    assert (result.azimuth, result.elevation) == pytest.approx((145, 42), abs=2)
+    assert f_score(read(tmp_path / "mask.tif") == 1, read(tmp_path / "true-mask.tif") == 1) > 0.97
+    assert not (tmp_path / "town.laz").exists()
+
+
+def test_a_missing_package_is_named_and_offered_but_not_installed(provider, bundled_only, monkeypatch):
+    monkeypatch.setattr(installer, "_pip", pytest.fail)
+    offers = []
+    provider.packageMissing.connect(offers.append)
+    parameters = {"TIME": "2024-06-20T12:00Z", "LATITUDE": 50, "LONGITUDE": 0}
+    with pytest.raises(QgsProcessingException, match=r"pvlib.*Install missing packages"):
+        provider.algorithm("sunposition").run(parameters, QgsProcessingContext(), QgsProcessingFeedback(), {}, False)
+    assert offers == ["pvlib"]
+
+
+def test_an_outdated_shapely_is_named(monkeypatch):
+    monkeypatch.setattr(require("shapely"), "__version__", "1.8.5")
+    with pytest.raises(shadelift.MissingPackageError, match=r"shapely>=2, and finds version 1\.8\.5"):
+        require("shapely")
+
+
+def test_installing_picks_the_version_that_fits_the_present_numpy(publish, tmp_path):
+    publish("numpy", "99")
+    publish("sundial_part", "1")
+    publish("sundial", "1", "numpy", "sundial_part")
+    publish("sundial", "2", "numpy>=99")
+    folder = tmp_path / "profile" / "packages"
+    assert sorted(installer.install(["sundial"], folder)) == ["sundial==1", "sundial_part==1"]
+    assert sorted(path.name for path in folder.glob("*.py")) == ["sundial.py", "sundial_part.py"]
+    assert importlib.import_module("sundial").VERSION == "1" and sys.path[-1] == str(folder)
+
+
+def test_a_package_that_needs_another_numpy_is_refused(publish, tmp_path):
+    publish("numpy", "99")
+    publish("gnomon", "1", "numpy>=99")
+    with pytest.raises(shadelift.ShadeliftError, match=f"numpy=={np.__version__}"):
+        installer.install(["gnomon"], tmp_path / "packages")
+    assert not (tmp_path / "packages").exists()

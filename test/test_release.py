@@ -1,0 +1,64 @@
+"""The plugin's zip and the wheel, each used away from the checkout."""
+
+import configparser
+import runpy
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from qgis_profile import runner
+from scenes import ROOT
+
+import shadelift
+from shadelift.core.steps import catalogue
+
+SOURCES = {
+    f"shadelift/{path.relative_to(ROOT).as_posix()}"
+    for folder in ("core", "algorithms", "provider", "icons")
+    for path in (ROOT / folder).rglob("*")
+    if path.is_file() and path.suffix != ".pyc"
+}
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    write_zip = runpy.run_path(str(ROOT / "scripts" / "plugin_zip.py"))["write_zip"]
+    with zipfile.ZipFile(write_zip(tmp_path_factory.mktemp("dist"))) as opened:
+        yield opened
+
+
+def test_the_zip_holds_the_sources_and_nothing_else(archive):
+    beside = {"__init__.py", "plugin.py", "metadata.txt", "LICENSE", "README.md"}
+    names = {name for name in archive.namelist() if not name.startswith("shadelift/i18n/")}
+    assert names == SOURCES | {f"shadelift/{name}" for name in beside}
+    assert not [name for name in names if b"\0" in archive.read(name)]
+
+
+def test_the_metadata_has_the_version_and_names_the_outside_dependencies(archive):
+    parser = configparser.ConfigParser()
+    parser.read_string(archive.read("shadelift/metadata.txt").decode())
+    metadata = parser["general"]
+    assert metadata["version"] == shadelift.__version__
+    assert archive.filename.endswith(f"shadelift-{shadelift.__version__}.zip")
+    assert f"shadelift/{metadata['icon']}" in archive.namelist()
+    assert all(name in metadata["about"] for name in ("pvlib", "laspy", "lazrs", "PyMaxflow"))
+
+
+def test_qgis_lists_everything_from_the_zip_with_only_bundled_packages(archive, tmp_path):
+    archive.extractall(tmp_path / "zip")
+    for name in ("pvlib", "pandas", "laspy", "lazrs", "maxflow", "skimage", "dask"):
+        (tmp_path / f"{name}.py").write_text("raise ImportError")
+    listed = runner(tmp_path / "home", tmp_path / "zip" / "shadelift")("list", PYTHONPATH=str(tmp_path)).stdout
+    assert all(f"shadelift:{command.replace('-', '')}\t" in listed for command in catalogue.COMMANDS)
+    assert listed.count("shadelift:model") == 5
+
+
+def test_the_wheel_holds_every_source(tmp_path):
+    shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info"))
+    build = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--no-build-isolation", "./source"]
+    subprocess.run(build, cwd=tmp_path, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        names = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    assert names == SOURCES | {f"shadelift/{name}" for name in ("__init__.py", "plugin.py", "metadata.txt", "py.typed")}
