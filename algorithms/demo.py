@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingOutputFile,
@@ -22,6 +23,30 @@ _LAYERS = {
     "CORRECTED": ("corrected.tif", "Town without shadows", "image", True),
     "MASK": ("mask.tif", "Town shadow mask", "mask", False),
 }
+
+
+class _Stacker(Styler):
+    """Older QGIS stacks layers by their files' names, which would hide the result under the town."""
+
+    def __init__(self, style: str | None, image: str, is_shown: bool, names_above: list[str]) -> None:
+        super().__init__(style, {"image": image})
+        self._is_shown, self._names_above = is_shown, names_above
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        super().postProcessLayer(layer, context, feedback)
+        node = context.project().layerTreeRoot().findLayer(layer.id())
+        if node is None:
+            return
+        node.setItemVisibilityChecked(self._is_shown)
+        siblings = node.parent().children()
+        start = place = siblings.index(node) + 1
+        while place < len(siblings) and siblings[place].name() in self._names_above:
+            place += 1
+        if place > start:
+            node.parent().insertChildNode(place, node.clone())
+            node.parent().removeChildNode(node)
 
 
 class DemoAlgorithm(StepAlgorithm):
@@ -49,5 +74,6 @@ class DemoAlgorithm(StepAlgorithm):
             details.forceName = True
             details.layerSortKey = position
             context.addLayerToLoadOnCompletion(results[output], details)
-            styler = Styler(style, {"image": results["IMAGE"]}, is_shown)
+            names_above = [tr(above[1]) for above in list(_LAYERS.values())[position + 1 :]]
+            styler = _Stacker(style, results["IMAGE"], is_shown, names_above)
             context.layerToLoadOnCompletionDetails(results[output]).setPostProcessor(styler)

@@ -26,9 +26,9 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
     # QGIS holds only the C++ half, and would never call a Python half that had been collected.
     _waiting: ClassVar[set["Styler"]] = set()
 
-    def __init__(self, style: str | None, arguments: dict[str, Any], is_shown: bool = True) -> None:
+    def __init__(self, style: str | None, arguments: dict[str, Any]) -> None:
         super().__init__()
-        self._style, self._arguments, self._is_shown = STYLES.get(style or ""), arguments, is_shown
+        self._style, self._arguments = STYLES.get(style or ""), arguments
         self._waiting.add(self)
 
     def postProcessLayer(
@@ -37,9 +37,6 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
         if self._style:
             self._style(layer, self._arguments)
             layer.triggerRepaint()
-        node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
-        if node and not self._is_shown:
-            node.setItemVisibilityChecked(False)
         self._waiting.discard(self)
 
 

@@ -34,7 +34,7 @@ def run_demo():
 
 
 def arrange(window):
-    window.setGeometry(0, 0, 1400, 860)
+    window.setGeometry(0, 0, 1600, 860)
     for dock in window.findChildren(QDockWidget):
         dock.setVisible(dock.objectName() in ("Layers", "ProcessingToolbox"))
     for toolbar in window.findChildren(QToolBar):
@@ -50,21 +50,19 @@ def arrange(window):
 
 
 def photograph(window):
-    """The corrected town on the left of the map, and the main job's dialog over its right."""
+    """The corrected town on the right of the map, and the main job's dialog to its left."""
     canvas, town = iface.mapCanvas(), QgsProject.instance().mapLayersByName("Town")[0]
     extent = town.extent()
-    extent.setXMinimum(extent.xMinimum() + 0.45 * extent.width())
-    extent.setXMaximum(extent.xMinimum() + extent.height() * canvas.width() / canvas.height())
+    extent.setXMinimum(extent.xMaximum() - 1.6 * extent.width())
     canvas.setExtent(extent)
     canvas.refresh()
     surface = QgsProject.instance().mapLayersByName("Town surface model")[0]
     dialog = processing.createAlgorithmDialog("shadelift:removeshadows", {"IMAGE": town, "SURFACE": [surface.id()]})
     dialog.show()
-    dialog.resize(700, 520)
+    dialog.resize(640, 600)
     wait(3)
     picture, form = window.grab(), dialog.grab()
-    corner = canvas.mapTo(window, canvas.rect().bottomRight())
-    place = form.rect().translated(corner - form.rect().bottomRight())
+    place = form.rect().translated(10, 215)
     painter = QPainter(picture)
     painter.drawPixmap(place, form)
     painter.drawRect(place)

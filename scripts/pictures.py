@@ -36,7 +36,7 @@ def run_qgis(scratch):
         "PYTHONPATH": sysconfig.get_path("purelib"),
         "SHADELIFT_ZIP": str(ROOT / "dist" / f"shadelift-{metadata()['version']}.zip"),
     }
-    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x860x24"]
+    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x860x24"]
     qgis = [shutil.which("qgis.bin") or "qgis", "--nologo", "--noversioncheck", "--globalsettingsfile", settings]
     options = ["--profiles-path", scratch, "--code", ROOT / "scripts" / "in_qgis.py"]
     subprocess.run([*screen, *qgis, *options], cwd=scratch, env=environment, check=True, timeout=SECONDS)

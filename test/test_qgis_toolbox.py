@@ -39,7 +39,8 @@ def load(provider):
         for source, details in context.layersToLoadOnCompletion().items():
             layer = QgsProcessingUtils.mapLayerFromString(source, context, True, details.layerTypeHint)
             details.setOutputLayerName(layer)
-            project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer))
+            project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer), False)
+            project.layerTreeRoot().insertLayer(0, layer)
             details.postProcessor().postProcessLayer(layer, context, feedback)
             layers[layer.name()] = layer
         return layers
@@ -98,7 +99,9 @@ def test_the_demo_loads_the_town_and_its_results(load, tmp_path):
     layers = load("demo", FOLDER=str(tmp_path))
     tree = QgsProject.instance().layerTreeRoot()
     shown = {name for name, layer in layers.items() if tree.findLayer(layer.id()).isVisible()}
-    assert shown == {"Town", "Town without shadows"} and len(layers) == 4
+    assert shown == {"Town", "Town without shadows"}
+    order = [node.name() for node in tree.findLayers()]
+    assert order == ["Town shadow mask", "Town without shadows", "Town", "Town surface model"]
 
 
 def test_file_dialogs_offer_lidar_and_city_models(provider):
