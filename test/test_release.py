@@ -1,10 +1,12 @@
 """The plugin's zip and the wheel, each used away from the checkout."""
 
 import configparser
+import os
 import runpy
 import shutil
 import subprocess
 import sys
+import sysconfig
 import zipfile
 
 import pytest
@@ -50,7 +52,8 @@ def test_qgis_lists_everything_from_the_zip_with_only_bundled_packages(archive, 
     archive.extractall(tmp_path / "zip")
     for name in ("pvlib", "pandas", "laspy", "lazrs", "maxflow", "skimage", "dask"):
         (tmp_path / f"{name}.py").write_text("raise ImportError")
-    listed = runner(tmp_path / "home", tmp_path / "zip" / "shadelift")("list", PYTHONPATH=str(tmp_path)).stdout
+    path = os.pathsep.join([str(tmp_path), sysconfig.get_path("purelib")])
+    listed = runner(tmp_path / "home", tmp_path / "zip" / "shadelift")("list", PYTHONPATH=path).stdout
     assert all(f"shadelift:{command.replace('-', '')}\t" in listed for command in catalogue.COMMANDS)
     assert listed.count("shadelift:model") == 5
 
