@@ -27,6 +27,12 @@ def is_colour_infrared(pixels: np.ndarray, valid: np.ndarray) -> bool:
     )
 
 
+def is_fourth_visible(pixels: np.ndarray, valid: np.ndarray) -> bool:
+    """Whether the fourth band follows the third better than the first does the second. Near infrared follows none."""
+    logs = _logs(pixels[:4], valid & np.isfinite(pixels[3]))[:, valid]
+    return bool(np.std(logs[3] - logs[2]) < np.std(logs[0] - logs[1]))
+
+
 def is_blue_first(pixels: np.ndarray, valid: np.ndarray) -> bool:
     """Whether (3, rows, columns) are blue, green and red.
 
@@ -46,6 +52,12 @@ def is_blue_first(pixels: np.ndarray, valid: np.ndarray) -> bool:
     lead = (edges[2] - edges[0]) / edges.mean(0)
     darks, middles = np.exp(np.percentile(logs[:, valid], [1, 50], axis=1))
     haze = darks[0] / middles[0] - darks[2] / middles[2]
+    # Foliage has little blue either, but its darks are palest in green. Haze falls evenly with wavelength.
+    brightness = logs[:, valid].mean(0)
+    dark, bright = (logs[:, valid][:, way * brightness >= np.percentile(way * brightness, 90)] for way in (-1, 1))
+    left = np.median(dark, axis=1) - np.median(bright, axis=1)
+    if not left[0] - 0.05 > left[1] > left[2]:
+        return False
     least_lead, least_share = (0.28, 0.88) if pixels.dtype == np.uint8 else (0.2, 0.8)
     return bool(np.median(lead) > least_lead and np.mean(lead > 0) > least_share and haze > 0.05)
 

@@ -194,6 +194,23 @@ def test_colour_infrared_is_recognised_and_can_be_overridden(tmp_path, caplog):
     assert "taking its bands" not in caplog.text
 
 
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 0, 1, 2]])
+def test_near_infrared_comes_first_or_last_among_pink_roofs(tmp_path, caplog, order):
+    stored = IMAGE[[0, 0, 0, 3]].copy()
+    stored[:3, 10:60, 10:60] = stored[:3, 10:60, 10:60] * np.reshape([1.2, 0.7, 0.85], (3, 1, 1))
+    stored[:3] += np.reshape([4, 2, 0], (3, 1, 1)).astype(np.uint8)
+    stored[2, :, 88:] = stored[1, :, 88:] = stored[0, :, 88:] + 9
+    removed(write(tmp_path / "in.tif", (stored if order[0] == 0 else IMAGE)[order]))
+    assert ("as nir,red,green,blue" in caplog.text) == (order[0] == 3)
+
+
+def test_foliage_with_little_blue_is_not_blue_first(tmp_path, caplog):
+    leaves = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(160, 160)), 2) > 0
+    stored = np.where(leaves, *np.reshape([[70, 100, 15], [170, 165, 160]], (2, 3, 1, 1))).astype(np.uint8)
+    removed(write(tmp_path / "in.tif", stored))
+    assert "taking its bands" not in caplog.text
+
+
 def test_the_order_of_real_images(shared, tmp_path, caplog):
     orders = {
         "sat-16bit/*.tif": "blue,green,red,nir",
@@ -202,6 +219,7 @@ def test_the_order_of_real_images(shared, tmp_path, caplog):
         "naip-4band/*.tif": None,
         "flair-annecy/ortho.tif": None,
         "p3-swiss/*.tif": None,
+        "frames-brighton/*25.JPG": None,
     }
     for pattern, order in orders.items():
         for image in shared.glob(pattern):

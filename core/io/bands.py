@@ -204,7 +204,8 @@ def _by_colour(pixels: np.ndarray, holes: np.ndarray, opaque: np.ndarray | None)
     valid = ~holes[:3].any(0) & (colours > 0).all(0) & (colours != colours[0]).any(0)
     if opaque is not None:
         valid &= opaque
-    if band_order.is_colour_infrared(colours, valid):
+    has_infrared = len(pixels) > 3 and (valid & ~holes[3]).any() and not band_order.is_fourth_visible(pixels, valid)
+    if not has_infrared and band_order.is_colour_infrared(colours, valid):
         names = ["nir", "red", "green", "blue" if len(pixels) == 4 else "other"]
     else:
         names = _PLAIN[::-1] if band_order.is_blue_first(colours, valid) else _PLAIN
