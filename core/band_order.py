@@ -29,8 +29,12 @@ def is_colour_infrared(pixels: np.ndarray, valid: np.ndarray) -> bool:
 
 def is_fourth_visible(pixels: np.ndarray, valid: np.ndarray) -> bool:
     """Whether the fourth band follows the third better than the first does the second. Near infrared follows none."""
-    logs = _logs(pixels[:4], valid & np.isfinite(pixels[3]))[:, valid]
-    return bool(np.std(logs[3] - logs[2]) < np.std(logs[0] - logs[1]))
+    valid = valid & np.isfinite(pixels[3])
+    if valid.sum() < _FEWEST_PIXELS:
+        return False
+    with np.errstate(invalid="ignore", divide="ignore"):  # a constant band follows nothing
+        correlations = np.corrcoef(_logs(pixels[:4], valid)[:, valid])
+    return bool(correlations[2, 3] > correlations[0, 1])
 
 
 def is_blue_first(pixels: np.ndarray, valid: np.ndarray) -> bool:
