@@ -24,7 +24,13 @@ class Tones:
     def of(cls, pixels: np.ndarray, valid: np.ndarray, is_colour_infrared: bool = False) -> "Tones":
         values = pixels[:, valid]
         low, high = np.percentile(values[:, :: max(values.shape[1] // 100_000, 1)], [0.1, 99], axis=1)
-        black = np.minimum(low, 0)
+        black = np.zeros_like(low)
+        if pixels.dtype != np.uint8:
+            # An offset in the data, or too much taken off for haze, must not make shadows seem faint or endless.
+            # The visible bands share one, since their hue is the evidence.
+            least, span = low[:3].min(), (high - low)[:3].mean()
+            offset = least - min(0.25 * span, -8 * least) if least < 0 else max(least - 0.5 * span, 0)
+            black = np.where(low < offset, np.minimum(low, 0), offset)
         # Bytes are balanced for the eye. Other data have a scale of their own in each band.
         white = np.full_like(high, high[:3].max()) if pixels.dtype == np.uint8 else high
         return cls(black, np.maximum(white, black + 1e-12), is_colour_infrared, pixels.dtype != np.uint8)

@@ -127,3 +127,13 @@ def test_sixteen_bit_crops_lose_their_shadows_and_keep_their_football_pitch(shar
     shares = {n: removed(tmp_path, crop, bands="blue,green,red,nir")[0].shadow_share for n, crop in crops.items()}
     assert shares[4] > 0.3 and shares[6] > 0.08
     assert shares[5] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("scale", "offset", "dtype"), [(1 / 600, -0.1, np.float32), (1 / 600, -0.2, np.float32), (8, 7000, np.uint16)]
+)
+def test_an_offset_in_the_data_does_not_hide_shadows(tmp_path, scale, offset, dtype):
+    image, sunlit, shadow = yard()
+    _, corrected, mask = removed(tmp_path, write(tmp_path / "in.tif", (image * float(scale) + offset).astype(dtype)))
+    assert f_score(mask, shadow) > 0.95
+    assert np.abs((corrected - offset) / scale - sunlit)[:, shadow].mean() < 5

@@ -12,7 +12,7 @@ from .light import SAME_LIGHT, Light, logs
 from .pairs import Pairs, edge_points, find_pairs, normals_at
 from .palette import learn_palette
 
-_FEWEST_PAIRS = 8.0
+_FEWEST_PAIRS, _TELLING_PAIRS = 8.0, 12.0  # pixels of edge
 _NARROWEST_PENUMBRA, _WIDEST_PENUMBRA = 2, 14
 _MOST_PICTURE_BANDS = 16
 _SAFE_GAIN = 2.2
@@ -53,8 +53,13 @@ def learn_light(
         light = replace(light, sunward=_sunward(steps, pairs))
     # Roofs and walls are mostly brighter than the ground in their shadow, so in doubt the smaller gain is the true one.
     weights = light.trust(pairs) * like_sunlight(steps) * np.exp(-steps[0].clip(0)) + 1e-12
-    agreeing = weights * closeness(steps - mode(steps, weights, SAME_LIGHT)[:, None], 1.5 * SAME_LIGHT)
-    light = _fitted(light, pairs, agreeing, np.percentile(shaded, 1, axis=1))
+    step = mode(steps, weights, SAME_LIGHT)[:, None]
+    agreeing = weights * closeness(steps - step, 1.5 * SAME_LIGHT)
+    fitted = _fitted(light, pairs, agreeing, np.percentile(shaded, 1, axis=1))
+    # A few pairs may all lie on the deepest shadow, so they share the say with the ratio of the typical colours.
+    length = light.trust(pairs) @ closeness(steps - step, 1.5 * SAME_LIGHT)
+    say = np.float32(length**2 / (length**2 + _TELLING_PAIRS**2))
+    light = replace(fitted, gain=fitted.gain**say * light.gain ** (1 - say), haze=say * fitted.haze)
     if guides < 3 or light.is_for_spectra:
         return light
     misfit = colour_axes(light.misfit(pairs))

@@ -34,13 +34,14 @@ class Evidence:
     def log_odds(self, logs: np.ndarray, prediction: np.ndarray | None, water: np.ndarray | None) -> np.ndarray:
         """`prediction` is the shaded share of each pixel, NaN where unknown. `water` raises the threshold."""
         index = self.tones.lenient_index(logs)
-        odds = self.ramp(index if water is None else index - water)
+        own = self.ramp(index if water is None else index - water)
+        odds = own.copy()
         if self.by_colour is not None:
             dark = np.flatnonzero(odds > -_SUREST / 2)
             odds.ravel()[dark] += self.by_colour.take(bins_of(colour_axes(logs[:3].reshape(3, -1).take(dark, 1))))
         if prediction is None or self.lesson is None:
             return odds
-        taught = self.ramp(index) + self.lesson.log_odds(bins_of(colour_axes(logs[:3])), prediction_levels(prediction))
+        taught = own + self.lesson.log_odds(bins_of(colour_axes(logs[:3])), prediction_levels(prediction))
         return np.where(np.isnan(prediction), odds, taught)
 
     def ramp(self, index: np.ndarray) -> np.ndarray:

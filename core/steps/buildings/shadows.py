@@ -9,8 +9,9 @@ from ... import feedback
 from ...buildings.shadows import shadow_volume
 from ...buildings.shapes import as_array, polygon_parts, shapely
 from ...errors import InputError
+from ...io.georeferencing import placed_grid
 from ...io.grid import Grid
-from ...io.raster import grid_of, opened
+from ...io.raster import opened
 from ...io.vector import Layer
 from ...io.vector_output import VECTOR_EXTENSIONS, write_layer
 from ..common import FallbackCrs, HeightUnit, OptionalMaskOutput, SunAzimuth, SunElevation, Time, TimeZone
@@ -84,7 +85,7 @@ def project_shadows(
     grid = None
     if image:
         with opened(str(image)) as dataset:
-            grid = grid_of(dataset, crs)
+            grid = placed_grid(dataset, str(image), crs)
         if not grid.is_georeferenced:
             raise InputError(
                 f"{image}: it has no georeferencing, so buildings cannot be placed on it. Georeference it."
