@@ -138,7 +138,7 @@ def _rounding(patches: list[np.ndarray], cell_size: float, unit: float, offset: 
 
 def _tread(patches: list[np.ndarray], cell_size: float) -> float:
     """The mean cells between two like risers along a row, if many of them have a level tread between."""
-    found = []
+    found, gaps = [], []
     for patch in patches:
         steps = np.diff(patch)
         rows, columns = np.nonzero(steps)
@@ -147,12 +147,14 @@ def _tread(patches: list[np.ndarray], cell_size: float) -> float:
         is_flight = (np.diff(rows) == 0) & (risers[1:] * risers[:-1] > 0) & (high < 2.5 * low)
         is_slope = (low > _LOWEST_SUN * cell_size) & (high < _STEEPEST * treads * cell_size)
         found.append(treads[is_flight & is_slope & (treads <= 2 * _WIDEST)])
+        gaps.append(treads[np.diff(rows) == 0])
     treads = np.concatenate(found)
     if len(treads) < _FEWEST_RISERS or np.mean(treads > 1) < 0.35:
         return 0.0
     # Blocks that happen to stand in a row are no slope: a source's cells are all of one size.
-    usual = np.abs(treads - np.median(treads)) <= max(1, 0.3 * np.median(treads))
-    return float(treads[usual].mean()) if usual.mean() > 0.6 else 0.0
+    middle = np.median(treads)
+    usual, anywhere = (np.abs(each - middle) <= max(1, 0.3 * middle) for each in (treads, np.concatenate(gaps)))
+    return float(treads[usual].mean()) if min(usual.mean(), anywhere.mean()) > 0.6 else 0.0
 
 
 def _repeats(patches: list[np.ndarray]) -> float:
