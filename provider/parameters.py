@@ -1,9 +1,11 @@
 """A step's parameters and results as Processing definitions."""
 
 import math
+from pathlib import Path
 from typing import Any, get_args
 
 from qgis.core import (
+    QgsProcessingContext,
     QgsProcessingOutputBoolean,
     QgsProcessingOutputDefinition,
     QgsProcessingOutputNumber,
@@ -46,7 +48,11 @@ class _OwnFileFilter:
 
 
 class _LayersOrFiles(_OwnFileFilter, QgsProcessingParameterMultipleLayers):
-    pass
+    def valueAsPythonString(self, value: Any, context: QgsProcessingContext) -> str:
+        """For the log and the history, from which QGIS would drop the files that it cannot load."""
+        if isinstance(value, list) and all(isinstance(item, str) and Path(item).is_file() for item in value):
+            return repr(value)
+        return super().valueAsPythonString(value, context)
 
 
 class _FeaturesOrFile(_OwnFileFilter, QgsProcessingParameterFeatureSource):

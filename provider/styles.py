@@ -85,8 +85,9 @@ def _polygons(layer: QgsVectorLayer, arguments: dict[str, Any], *, fill: str, ou
     layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
 
-def _solids(layer: QgsVectorLayer, arguments: dict[str, Any], *, colour: str) -> None:
+def _solids(layer: QgsVectorLayer, arguments: dict[str, Any], *, colour: str, opacity: float = 1.0) -> None:
     _polygons(layer, arguments, fill=colour, outline="#3d4451")
+    layer.setOpacity(opacity)
     try:
         from qgis._3d import QgsPhongMaterialSettings, QgsPolygon3DSymbol, QgsVectorLayer3DRenderer
     except ImportError:
@@ -111,5 +112,5 @@ STYLES: dict[str, Callable[[Any, dict[str, Any]], None]] = {
     "outlines": partial(_polygons, fill="0,0,0,0", outline="#f5b301", width=0.6),
     "shadows": partial(_polygons, fill="230,0,180,110", outline="#e600b4"),
     "buildings": partial(_solids, colour="#e0b48c"),
-    "volumes": partial(_solids, colour="#5b7fb5"),
+    "volumes": partial(_solids, colour="#5b7fb5", opacity=0.4),
 }

@@ -182,6 +182,7 @@ def child_algorithm(child, position):
     for row, (output, name) in enumerate(child.outputs.items()):
         outputs[name] = QgsProcessingModelOutput(name, name)
         outputs[name].setChildId(identity)
+        outputs[name].setMandatory(True)  # or the dialog would skip a mask that the next step needs
         outputs[name].setChildOutputName(output)
         outputs[name].setPosition(QPointF(position.x() + 330, position.y() + 40 + 50 * row))
     algorithm.setModelOutputs(outputs)

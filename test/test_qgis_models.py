@@ -49,6 +49,8 @@ def test_there_is_a_valid_model_for_each_paper(provider):
     models = [algorithm for algorithm in provider.algorithms() if algorithm.groupId() == "models"]
     assert len(models) == 5
     assert all(model.validate()[0] and "Source: " in model.shortHelpString() for model in models)
+    outputs = [output for model in models for output in model.destinationParameterDefinitions()]
+    assert not [output.name() for output in outputs if output.checkValueIsAcceptable(None)]
 
 
 @pytest.mark.parametrize("path", MODEL_FILES, ids=lambda path: path.stem)

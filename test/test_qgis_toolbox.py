@@ -111,6 +111,11 @@ def test_file_dialogs_offer_lidar_and_city_models(provider):
     assert all(pattern in buildings.createFileFilter().partition(";;")[0] for pattern in ("*.json", "*.gml"))
 
 
+def test_the_history_keeps_lidar_files(provider, town):
+    tiles = [str(town[0] / "town.laz")]
+    assert tiles[0] in provider.algorithm("lineofsight").asPythonCommand({"SURFACE": tiles}, QgsProcessingContext())
+
+
 def test_cancelling_leaves_no_output(provider, tmp_path):
     feedback = QgsProcessingFeedback()
     feedback.progressChanged.connect(lambda percent: percent > 20 and feedback.cancel())
