@@ -1,6 +1,7 @@
 BIN := .venv/bin
 
-.PHONY: bench bench-large demo quality test lint setup setup-test
+.PHONY: demo quality bench bench-large test lint setup setup-test
+.PHONY: zip wheel test-ltr reference models translations pictures
 
 demo: setup
 	$(BIN)/shadelift demo demo
@@ -27,3 +28,25 @@ setup:
 
 setup-test:
 	@scripts/setup.sh test
+
+zip: setup-test
+	$(BIN)/python scripts/plugin_zip.py dist
+
+wheel: setup
+	rm -rf build
+	$(BIN)/pip wheel -q --no-deps --wheel-dir dist .
+
+test-ltr:
+	scripts/test_ltr.sh
+
+reference: setup
+	$(BIN)/python scripts/reference.py
+
+models: setup-test
+	QT_QPA_PLATFORM=offscreen $(BIN)/python scripts/models.py
+
+translations: setup-test
+	QT_QPA_PLATFORM=offscreen $(BIN)/python scripts/translations.py dist/shadelift.ts
+
+pictures: zip
+	$(BIN)/python scripts/pictures.py docs/images

@@ -1,6 +1,6 @@
 """Running tile jobs on a dask.distributed cluster that shares the file system."""
 
-import pickle
+import pickle  # nosec B403
 import time
 import uuid
 from collections import deque
@@ -116,4 +116,5 @@ def _run(version: str, token: str, tile: object, job: bytes) -> Any:
             f"{Path(token).parents[3]}: a worker cannot see this folder. Inputs and outputs must lie on a file "
             "system that every worker has under the same path."
         )
-    return pickle.loads(job)(tile)
+    # Our own job, by the same channel as everything else that a Dask worker unpickles.
+    return pickle.loads(job)(tile)  # nosec B301

@@ -65,3 +65,9 @@ def test_the_wheel_holds_every_source(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         names = {name for name in wheel.namelist() if ".dist-info/" not in name}
     assert names == SOURCES | {f"shadelift/{name}" for name in ("__init__.py", "plugin.py", "metadata.txt", "py.typed")}
+
+
+def test_bandit_finds_nothing_in_the_zip(archive, tmp_path):
+    archive.extractall(tmp_path)
+    checked = subprocess.run([sys.executable, "-m", "bandit", "-q", "-r", tmp_path], capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stdout

@@ -93,8 +93,8 @@ class _Problem:
         if math.comb(len(usable), 3) <= _TRIPLES:
             triples = [list(triple) for triple in itertools.combinations(usable, 3)]
         else:
-            random = np.random.default_rng(0)
-            triples = [random.choice(usable, 3, replace=False).tolist() for _ in range(_TRIPLES)]
+            generator = np.random.default_rng(0)
+            triples = [generator.choice(usable, 3, replace=False).tolist() for _ in range(_TRIPLES)]
         poses = (pose for triple in triples for pose in poses_from_three(self.points[triple], bearings[triple]))
         return sorted((FrameCamera(interior, *pose) for pose in poses), key=self._majority_miss)[:_STARTS]
 

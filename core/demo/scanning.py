@@ -25,17 +25,17 @@ class Scan(NamedTuple):
 
 def scan(town: Town, density: float = 10.0, seed: int = 0) -> Scan:
     """`density` pulses per square metre, slightly out of register with the photograph."""
-    random = np.random.default_rng(seed)
-    origins = random.uniform([0, 0, 100], [SIZE, SIZE, 100], (round(density * SIZE**2), 3))
+    generator = np.random.default_rng(seed)
+    origins = generator.uniform([0, 0, 100], [SIZE, SIZE, 100], (round(density * SIZE**2), 3))
     down = np.array([0, 0, -1.0])
     first = trace(town.solids, origins, down)
     on_leaves = np.array([isinstance(solid, Crown) for solid in town.solids])[first.solids] & (first.solids != GROUND)
-    first.points[on_leaves, 2] -= random.exponential(0.25, on_leaves.sum())
-    is_split = on_leaves & (random.random(len(origins)) < _THROUGH_LEAVES)
+    first.points[on_leaves, 2] -= generator.exponential(0.25, on_leaves.sum())
+    is_split = on_leaves & (generator.random(len(origins)) < _THROUGH_LEAVES)
     bare = Town(tuple(town.houses), town.grain)
     last = trace(bare.solids, origins[is_split], down)
     xyz = np.concatenate([first.points, last.points]) + _MISREGISTRATION
-    xyz[:, 2] += random.normal(0, _RANGE_NOISE, len(xyz))
+    xyz[:, 2] += generator.normal(0, _RANGE_NOISE, len(xyz))
     classes = np.where(np.concatenate([first.solids, last.solids]) == GROUND, _GROUND, _BUILDING)
     classes[: len(origins)][on_leaves] = _VEGETATION
     seconds = np.full(is_split.sum(), 2)

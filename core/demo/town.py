@@ -55,24 +55,24 @@ class Town:
 
 def build_town(seed: int = 0) -> Town:
     """Two crossing streets between houses, a business quarter and a park with a pond."""
-    random = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     roofs = ["tiles", "slate", "tiles", "gravel", "slate", "tiles", "metal"]
     solids: list[Solid] = []
     plots = [(x, y) for x in (16, 38, 61) for y in (16, 40, 64, 98, 122, 144)]
     for number, (x, y) in enumerate(plots):
-        length, width, eave, turn, shift = random.uniform([11, 8, 5, -12, -2], [15, 10, 10, 12, 2])
+        length, width, eave, turn, shift = generator.uniform([11, 8, 5, -12, -2], [15, 10, 10, 12, 2])
         roof = roofs[(number + seed) % len(roofs)]
-        pitch = 0 if roof == "gravel" else random.uniform(24, 32)
+        pitch = 0 if roof == "gravel" else generator.uniform(24, 32)
         solids.append(
             House(
                 x + shift, y - shift, length, width, turn + 90 * (number % 3 == 1), eave, roof, pitch, number % 4 == 0
             )
         )
     solids += [
-        House(104, 102, 22, 14, 0, random.uniform(18, 24), "gravel"),
+        House(104, 102, 22, 14, 0, generator.uniform(18, 24), "gravel"),
         House(101, 121, 20, 14, 0, 5, "metal"),
-        House(138, 103, 20, 15, 8, random.uniform(9, 13), "slate"),
-        House(134, 138, 26, 13, -20, random.uniform(11, 15), "metal", 12),
+        House(138, 103, 20, 15, 8, generator.uniform(9, 13), "slate"),
+        House(134, 138, 26, 13, -20, generator.uniform(11, 15), "metal", 12),
         House(112, 66, 18, 9, 0, 9, "tiles", 30),
     ]
     spots = [
@@ -89,11 +89,11 @@ def build_town(seed: int = 0) -> Town:
         (103, 146),
     ]
     for x, y in spots:
-        radius, trunk = random.uniform([2.4, 2.5], [3.8, 4.5])
+        radius, trunk = generator.uniform([2.4, 2.5], [3.8, 4.5])
         solids.append(Crown(x, y, trunk + radius, radius, radius * 1.2))
-        for east, north, up in random.normal(0, radius * 0.5, (4, 3)):
+        for east, north, up in generator.normal(0, radius * 0.5, (4, 3)):
             solids.append(Crown(x + east, y + north, trunk + radius + up / 2, radius * 0.6, radius * 0.6))
-    noise = random.normal(size=(2, 1024, 1024)).astype(np.float32)
+    noise = generator.normal(size=(2, 1024, 1024)).astype(np.float32)
     fine, broad = (
         ndimage.gaussian_filter(layer, sigma, mode="wrap") for layer, sigma in zip(noise, (1.5, 10), strict=True)
     )

@@ -5,7 +5,9 @@ import os
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree import ElementTree as xml
+
+# Only XML that GDAL has just written is parsed here, so it holds no entities.
+from xml.etree import ElementTree as xml  # nosec B405
 
 import numpy as np
 from osgeo import gdal
@@ -50,7 +52,7 @@ def working_mosaic(source: str) -> str:
         with gdal_errors(source, "read it as a raster"):
             path = scratch_path("copy.vrt")
             gdal.GetDriverByName("VRT").CreateCopy(path, gdal.Open(_absolute(source)))
-        root = xml.parse(path).getroot()  # GDAL has just written it, so it holds no entities
+        root = xml.parse(path).getroot()  # nosec B314
         if root.get("subClass") or not is_virtual(source):
             return source
         for name in root.iter("SourceFilename"):
@@ -81,7 +83,7 @@ def shows_tiles_unchanged(source: str) -> bool:
     """Whether each band of a mosaic holds the values of the same band of its tiles."""
     for path in filter(is_virtual, files_behind(source)):
         with gdal_errors(path, "read it as a raster"):
-            root = xml.fromstring(gdal.Open(path).GetMetadata_List("xml:VRT")[0])
+            root = xml.fromstring(gdal.Open(path).GetMetadata_List("xml:VRT")[0])  # nosec B314
         _remove(root, ("MaskBand",))
         if any(element.get("subClass") or element.tag in _CHANGES for element in root.iter()):
             return False
@@ -178,7 +180,7 @@ def _of_folder(folder: str) -> xml.Element:
         template.SetGeoTransform(grid.transform)
         template.SetProjection(grid.crs)
         template.SetMetadata(dict(set.intersection(*(set(tile.metadata.items()) for tile in tiles))))
-        root = xml.fromstring(template.GetMetadata_List("xml:VRT")[0])
+        root = xml.fromstring(template.GetMetadata_List("xml:VRT")[0])  # nosec B314
     root.attrib.update(rasterXSize=str(grid.width), rasterYSize=str(grid.height))
     _remove(root, ("MaskBand", "OverviewList"))
     overlap = _covered(windows) < sum(window.width * window.height for window in windows)

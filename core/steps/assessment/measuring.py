@@ -74,7 +74,8 @@ def measure(image: Image, corrected: Image, mask: Mask, with_trend: bool = False
                 most_edge, busiest = part.edges_before.count, block
             for power, more in zip(powers, sums, strict=True):
                 power.add(*more)
-    assert total is not None
+    if total is None:
+        raise InputError(f"{image.name}: it has no pixels to measure. Give another image.")
     trend = shades_of_gray_trend(total.before, np.array([power.means() for power in powers])) if powers else None
     return Measured(total, bounds, busiest, trend)
 

@@ -56,8 +56,6 @@ def guidance_from_buildings(
     """
     if not buildings and not frames:
         return guidance_from_surface(image, surface, options, date, crs, height_unit)
-    if not buildings and not surface:
-        raise InputError("--frames give the sun, but nothing to cast its shadows. Add --buildings or --surface.")
     if not image.grid.is_georeferenced:
         raise InputError(f"{image.name}: it has no georeferencing, so shapes cannot be placed on it. Georeference it.")
     model = loaded = None
@@ -90,7 +88,8 @@ def guidance_from_buildings(
             refuse_apart(loaded, exposures, image.grid, image.name)
         with feedback.part(0.3, 0.45):
             model = _surface_with(loaded, model, image.grid)
-    assert model
+    if model is None:
+        raise InputError("--frames give the sun, but nothing to cast its shadows. Add --buildings or --surface.")
     if not exposures:
         with feedback.part(0.45, 0.7):
             if not (sun := estimated_sun(image, model, date)):

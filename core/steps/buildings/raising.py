@@ -94,8 +94,7 @@ class Raiser:
         return bool(np.nan_to_num(shapely.get_coordinates(self.layer.geometries, include_z=True)[:, 2]).any())
 
     def _on_terrain(self, polygons: np.ndarray) -> tuple[float, float]:
-        assert self.terrain
-        heights = self.terrain(shapely.get_coordinates(polygons))
+        heights = self.terrain(shapely.get_coordinates(polygons)) if self.terrain else np.zeros(0)
         heights = heights[~np.isnan(heights)]
         return (heights.min(), (heights.min() + heights.max()) / 2) if len(heights) else (math.nan, math.nan)
 

@@ -82,7 +82,6 @@ class Colouring:
 
     def view(self, number: int) -> View:
         """The points that took their colour from one photograph."""
-        assert self.taken_from is not None
         chosen = self.points.coloured() & (self.taken_from == number)
         return self.photographs[number].viewpoint.in_frame(replace(self.points, usable=chosen))
 
