@@ -5,16 +5,21 @@ which falls by a fixed drop per row and is raised by whatever stands higher.
 """
 
 import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
+from .side_slopes import SideSlopes
 from .sun import Sun
+from .tiles import thread_count
 
 # Heights in float32 are uncertain by about this many metres on a high mountain.
 _ROUNDING = np.float32(1e-3)
-_BLOCK_CELLS = 1 << 17  # a block's working arrays stay in the processor's cache
-_TURNED_LINES, _TURNED_CELLS = 128, 512  # a piece of columns that is turned into rows within the cache
+_BLOCK_CELLS = 1 << 18  # enough to make numpy's calls cheap, and few enough for the processor's cache
+_BAND_LINES, _TURNED_CELLS = 128, 512  # a piece of columns that is turned into rows within the cache
+_WORTH_A_THREAD = 1 << 21  # cells
 _BITS = (128 >> np.arange(8)).astype(np.uint8)
 
 
@@ -45,9 +50,10 @@ class Sweep:
         drift = np.round(np.arange(lines) * across * self._step, 9)
         shifts = np.rint(drift).astype(int)
         self._beside = (drift - shifts).astype(np.float32)  # how far a ray passes from its cell's centre
-        self._starts = (shifts.max() - shifts).astype(np.int32)  # the ray in a line's first cell
-        self._top = np.full(self._width + int(self._starts.max()), -np.inf, np.float32)
-        self._source_line = np.zeros(len(self._top), np.float32)
+        self._moves = np.diff(shifts, prepend=0).tolist()  # cells that the rays move sideways to reach each line
+        self._block = min(1 << max(int(_BLOCK_CELLS // self._width).bit_length() - 1, 2), 64)
+        self._top, self._source = np.full((2, self._width), -np.inf, np.float32)
+        self._slopes = SideSlopes()
         self._line = 0
 
     def shade(self, strip: np.ndarray) -> np.ndarray:
@@ -68,58 +74,76 @@ class Sweep:
 
     def _advance(self, strip: np.ndarray, shadow: np.ndarray, occluders: Occluders | None) -> None:
         strip, shadow = self._oriented(strip), self._oriented(shadow)
-        lines = 1 << max(int(_BLOCK_CELLS // self._width).bit_length() - 1, 3)
-        band = max(_TURNED_LINES, lines) if _is_turned(strip) else lines
-        work = np.zeros((4, min(lines, len(strip)), self._width), np.float32)
-        loaded = np.empty((min(band, len(strip)), self._width), np.float32)
-        shaded = np.empty(loaded.shape, bool)
-        for first in range(0, len(strip), band):
-            source = strip[first : first + band]
-            _load(source, loaded[: len(source)])
-            for start in range(0, len(source), lines):
-                count = min(lines, len(source) - start)
-                heights, (tops, *spare) = loaded[start : start + count], work[:, :count]
-                self._move_under_rays(heights, tops, *spare)
-                lines_back = None if occluders is None else spare[0]
-                self._carry(heights, tops, lines_back)
-                depth = np.subtract(tops, heights, out=tops)
+        size = min(self._block, len(strip)), self._width + 2
+        tops, sources = _Rays(self._top, size), None if occluders is None else _Rays(self._source, size)
+        shaded = np.empty((min(max(_BAND_LINES, self._block), len(strip)), size[1]), bool)
+        for first, band in self._bands(strip, len(shaded)):
+            for start in range(0, len(band), self._block):
+                heights = band[start : start + self._block]
+                count, line = len(heights), first + start
+                moves = self._moves[self._line + line : self._line + line + count]
+                depth = np.subtract(tops.carry(heights, moves, count * self._drop), heights, out=heights)
                 is_shaded = np.greater(depth, _ROUNDING, out=shaded[start : start + count])
-                if occluders is not None and lines_back is not None:
-                    block = slice(first + start, first + start + count)
-                    lines_back[~is_shaded] = np.nan
-                    self._oriented(occluders.distance)[block] = lines_back * self._step
-                    self._oriented(occluders.height)[block] = depth + lines_back * self._drop
-            _store(shaded[: len(source)], shadow[first : first + band])
+                if occluders is not None and sources is not None:
+                    numbers = np.arange(count, dtype=np.float32)[:, None]
+                    latest = sources.carry(np.where(depth <= 0, numbers, np.float32(-np.inf)), moves, count)
+                    back = np.where(is_shaded, numbers - latest, np.nan)[:, 1:-1]
+                    self._oriented(occluders.distance)[line : line + count] = back * self._step
+                    self._oriented(occluders.height)[line : line + count] = depth[:, 1:-1] + back * self._drop
+            _store(shaded[: len(band), 1:-1], shadow[first : first + len(band)])
+        self._line += len(strip)
 
-    def _move_under_rays(self, heights: np.ndarray, *spare: np.ndarray) -> None:
-        """Turn heights into those where the rays pass, up to half a cell from the centres. The last spare holds zeros.
+    def _bands(self, strip: np.ndarray, lines: int) -> Iterator[tuple[int, np.ndarray]]:
+        """Each band's first line and its heights under the rays. In a large strip, another core works one ahead.
 
-        Without this a sunlit side slope gets stripes. The gentler of the slopes on either side is exact on a plane,
-        and is zero at a wall, which stays sharp.
+        Each line of a block is raised by the drop up to it, so that the shadow's top is level and need only be carried.
+        A cell of no data at either end lets the arithmetic run on flat arrays, which is quicker.
         """
-        beside = self._beside[self._line : self._line + len(heights), None]
-        if self._width <= 2 or not beside.any():
-            return
-        # numpy is three times as quick on flat arrays as on slices of rows or beside a scalar.
-        flat, (steps, low, high, zeros) = heights.ravel(), (array.ravel()[1:] for array in spare)
-        np.subtract(flat[1:], flat[:-1], out=steps)
-        low, high = np.fmin(steps[1:], steps[:-1], out=low[:-1]), np.fmax(steps[1:], steps[:-1], out=high[:-1])
-        np.fmax(low, np.fmin(high, zeros[:-1], out=high), out=low)
-        slope = spare[1]
-        slope[:, 0], slope[:, -1] = slope[:, 1], slope[:, -2]
-        heights += np.multiply(slope, beside, out=slope)
+        is_large = strip.size > _WORTH_A_THREAD and thread_count() > 1
+        buffers = np.empty((1 + is_large, lines, self._width + 2), np.float32)
+        buffers[..., [0, -1]] = np.nan
+        size = min(self._block, lines), self._width + 2
+        work = np.zeros((4, math.prod(size)), np.float32)
+        tilt = (np.arange(size[0]) * self._drop).astype(np.float32).repeat(size[1]).reshape(size)
 
-    def _carry(self, heights: np.ndarray, tops: np.ndarray, lines_back: np.ndarray | None) -> None:
-        first, width, drop = self._line, self._width, np.full(self._width, self._drop, np.float32)
-        self._line += len(heights)
-        starts = self._starts[first : self._line].tolist()
-        for number, start, line, top in zip(range(first, self._line), starts, heights, tops, strict=True):
-            rays = self._top[start : start + width]
-            np.fmax(np.subtract(rays, drop, top), line, rays)
-            if lines_back is not None:
-                sources = self._source_line[start : start + width]
-                sources[line >= top] = number
-                np.subtract(number, sources, out=lines_back[number - first])
+        def prepared(first: int) -> tuple[int, np.ndarray]:
+            band = buffers[first // lines % len(buffers), : len(strip) - first]
+            _load(strip[first : first + lines], band[:, 1:-1])
+            for start in range(0, len(band), self._block):
+                heights, line = band[start : start + self._block], self._line + first + start
+                self._slopes.move(heights, self._beside[line : line + len(heights)], work)
+                heights += tilt[: len(heights)]
+            return first, band
+
+        if not is_large:
+            yield from map(prepared, range(0, len(strip), lines))
+            return
+        with ThreadPoolExecutor(1) as pool:
+            ahead = pool.submit(prepared, 0)
+            for first in range(lines, len(strip), lines):
+                ready = ahead.result()
+                ahead = pool.submit(prepared, first)
+                yield ready
+            yield ahead.result()
+
+
+class _Rays:
+    """The greatest value that each ray has met, through blocks of `size`. `last` holds it between blocks."""
+
+    def __init__(self, last: np.ndarray, size: tuple[int, int]) -> None:
+        self._last, self._values = last, np.full((size[0] + 1, size[1]), -np.inf, np.float32)
+        # By line, and by the move from it to the next: 0, 1, or -1.
+        self._views = [(line[1:-1], line[:-2], line[2:]) for line in self._values]
+
+    def carry(self, block: np.ndarray, moves: list[int], fall: float) -> np.ndarray:
+        """The running maximum through `block`. The next block meets the last line lowered by `fall`."""
+        before, greatest = self._views[0], np.fmax
+        before[0][:] = self._last
+        for line, move, after in zip(block[:, 1:-1], moves, self._views[1:], strict=False):
+            greatest(before[move], line, after[0])
+            before = after
+        np.subtract(before[0], np.float32(fall), out=self._last)
+        return self._values[1 : len(block) + 1]
 
 
 def _is_turned(lines: np.ndarray) -> bool:

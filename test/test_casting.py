@@ -7,6 +7,7 @@ from scenes import NORTH_UP, f_score, read, write
 from scipy import ndimage
 
 import shadelift
+from shadelift.core import casting, side_slopes
 from shadelift.core.casting import cast_shadow
 from shadelift.core.sun import Sun
 
@@ -77,3 +78,16 @@ def test_strips_carry_shadows_across(tmp_path, azimuth):
         surface=write(tmp_path / "dsm.tif", heights), sun_azimuth=azimuth, sun_elevation=9, output=tmp_path / "m.tif"
     )
     assert f_score(read(tmp_path / "m.tif") == 1, cast_shadow(heights, NORTH_UP / 2, Sun(azimuth, 9))) > 0.998
+
+
+@pytest.mark.parametrize("azimuth", [20, 110, 200, 290])
+def test_the_short_cuts_for_large_and_level_grids_change_nothing(monkeypatch, azimuth):
+    random = np.random.default_rng(azimuth)
+    heights = np.kron(random.random((15, 17)) > 0.8, np.full((20, 20), 12, np.float32))
+    heights[:12, :14] = heights[-12:, -14:] = np.arange(14) * 0.9 + np.arange(12)[:, None] * 0.7
+    heights[100:110, 100:120] = np.nan
+    monkeypatch.setattr(casting, "_WORTH_A_THREAD", 0)
+    quick = cast_shadow(heights, NORTH_UP, Sun(azimuth, 30))
+    monkeypatch.undo()
+    monkeypatch.setattr(side_slopes, "_moved_if_few", lambda *_: False)
+    assert np.array_equal(quick, cast_shadow(heights, NORTH_UP, Sun(azimuth, 30)))
