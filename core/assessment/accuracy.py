@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import masks
 
-TRUE_NEGATIVE, FALSE_POSITIVE, FALSE_NEGATIVE, TRUE_POSITIVE, LEFT_OUT = range(5)
+LEFT_OUT = 4  # outcomes 0 to 3 are true negative, false positive, false negative and true positive
 
 
 @dataclass(frozen=True)

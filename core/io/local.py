@@ -39,10 +39,6 @@ class LocalFrame:
     def from_pixels(self, pixels: np.ndarray, grid: Grid) -> np.ndarray:
         return self.from_map(transform_points(grid.to_map(pixels), grid.crs, self.crs))
 
-    def shapes_from_map(self, shapes: Any) -> Any:
-        """Flat shapes in this frame."""
-        return require("shapely").transform(shapes, self.from_map)
-
     def shapes_to_map(self, shapes: Any, with_heights: bool = False) -> Any:
         """Heights go from metres to the unit that the CRS implies."""
         shapely = require("shapely")

@@ -9,7 +9,7 @@ import numpy as np
 from ..packages import require
 
 # Told apart with any colour vision (Okabe and Ito).
-ORANGE, BLUE, GREEN, VERMILION, PURPLE, SKY = "#e69f00", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+ORANGE, BLUE, GREEN, VERMILION, PURPLE = "#e69f00", "#0072b2", "#009e73", "#d55e00", "#cc79a7"
 _WIDTH_INCHES = 9.6
 _DOTS_PER_INCH = 150
 
