@@ -56,7 +56,7 @@ def test_an_image_without_shadows_comes_back_unchanged(tmp_path, scene):
     image = {
         "yard": yard()[1],
         "pond": painted(yard()[1], np.s_[20:60, 20:70], (35, 62, 85)),
-        "roof": painted(yard()[1], np.s_[20:60, 20:70], (62, 60, 56)),
+        "roof": np.where(np.pad(np.ones((40, 50), bool), ((20, 100), (20, 90))), [[[62]], [[60]], [[56]]], yard()[1]),
         "wood": painted(yard()[1], np.s_[20:60, 20:70], (35, 66, 30)),
         "flat": np.full((3, 80, 80), 90),
         "noise": np.random.default_rng(0).normal(120, 15, (3, 120, 120)),
@@ -94,3 +94,12 @@ def test_a_white_car_belongs_to_the_shadow_around_it_and_a_sun_fleck_does_not(tm
     image, _, _ = yard()
     image[:, 117:124, 40:56] = np.reshape(colour, (3, 1, 1))
     assert (detected(tmp_path, image)[118:123, 41:55] == is_shaded).all()
+
+
+@pytest.mark.parametrize("cue", ["texture", "caster"])
+def test_a_shadow_with_no_blue_in_it_is_known_by_its_texture_or_its_caster(tmp_path, cue):
+    image = yard()[1] if cue == "texture" else np.tile(np.uint8([[[165]], [[160]], [[150]]]), (1, 160, 160))
+    shadow = np.pad(np.ones((30, 50), bool), ((20, 110), (20, 90)))
+    if cue == "caster":
+        image[:, 50:80, 20:70] = [[[200]], [[120]], [[90]]]
+    assert f_score(detected(tmp_path, np.rint(image * np.where(shadow, 0.4, 1)).astype(np.uint8)), shadow) > 0.95

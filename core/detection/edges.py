@@ -19,6 +19,8 @@ class Edges(NamedTuple):
     bright: np.ndarray
     weights: np.ndarray
     dark_places: np.ndarray  # (2, edges): rows and columns
+    normals: np.ndarray  # towards the bright side
+    textures: np.ndarray  # (2, edges): the spread of log brightness on the dark side and on the bright one
     reach: float  # pixels from an edge to where its sides are clear of the blur
 
 
@@ -38,9 +40,12 @@ def find_edges(scaled: np.ndarray, logs: np.ndarray, valid: np.ndarray) -> Edges
     dark, bright = nearest(logs, inner), nearest(logs, outer)
     step = (bright - dark).mean((0, 1))
     keep = (step > _LEAST_STEP) & (nearest(valid, inner) & nearest(valid, outer)).all(0)
-    unevenness = np.hypot(dark.mean(0).std(0), bright.mean(0).std(0))[keep] / step[keep]
+    textures = np.array([side.mean(0).std(0)[keep] for side in (dark, bright)])
+    unevenness = np.hypot(*textures) / step[keep]
     weights = stride * np.exp(-((4 * unevenness) ** 2))
-    return Edges(dark.mean(1)[:, keep], bright.mean(1)[:, keep], weights, inner[:, 4, keep], reach)
+    return Edges(
+        dark.mean(1)[:, keep], bright.mean(1)[:, keep], weights, inner[:, 4, keep], normals[:, keep], textures, reach
+    )
 
 
 def _reach(brightness: np.ndarray, places: np.ndarray, normals: np.ndarray) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..colour_table import bins_of
+from ..sides import tent_sums
 from ..statistics import otsu_thresholds
 from ..tones import Tones, colour_axes
 from .edges import SHARP_REACH, Edges, find_edges
@@ -69,7 +70,9 @@ def _some(where: np.ndarray) -> np.ndarray:
 def _from_image(tones: Tones, scaled: np.ndarray, logs: np.ndarray, valid: np.ndarray) -> Evidence | None:
     """Shadow is the darkest of three classes, or of two, if it stands well apart and has clean edges."""
     index, edges = tones.index(logs), find_edges(scaled, logs, valid)
-    values = index.ravel()[_some(valid)]
+    # Noise in near-black shadows would otherwise make a class of its own.
+    sums = tent_sums(np.stack([index * valid, valid], dtype=np.float32), 1).reshape(2, -1)[:, _some(valid)]
+    values = sums[0] / sums[1]
     lower, upper = otsu_thresholds(values, 3)
     for threshold, start in ((upper, lower), (lower, -np.inf)):
         dark, lit = values >= threshold, (values >= start) & (values < threshold)

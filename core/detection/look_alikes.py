@@ -20,6 +20,8 @@ _WEAK_STEP = np.log(1.35)  # under the tone curve of a picture
 _PLAUSIBLE = 0.25
 _LEAST_WARMING = 0.02
 _MANY_PATCHES = 15
+_TEXTURED, _LIKE_TEXTURE = 0.01, 1.4
+_CASTER_SHARE = 0.15  # of the outline, facing one way
 _PROVEN_SHARE = 0.12  # of a patch's outline
 _TELLING_OUTLINE = 20  # times an edge's width
 _EVEN = np.array([0.12, 0.05, 0.04])  # changes within a patch, over the width of an edge
@@ -37,8 +39,21 @@ def proof_of_sun(dark: np.ndarray, edges: Edges, is_linear: bool) -> np.ndarray 
         return None
     # Haze and colour balancing can make all of a town's shadows faint or odd, but a few such patches are surfaces.
     is_grey = len(step) > 1 and step[1] < _LEAST_WARMING and np.ptp(colour_axes(edges.bright)[1]) > 0
-    is_odd = is_grey or step[0] < _WEAK_STEP * (1.6 if is_linear else 1) or like_sunlight(step[:, None])[0] < _PLAUSIBLE
+    is_odd = (
+        (is_grey and not _has_shape_of_shadow(edges, proof))
+        or step[0] < _WEAK_STEP * (1.6 if is_linear else 1)
+        or like_sunlight(step[:, None])[0] < _PLAUSIBLE
+    )
     return None if is_odd and _is_few(dark, edges.reach) else proof
+
+
+def _has_shape_of_shadow(edges: Edges, proof: np.ndarray) -> bool:
+    """Whether the ground's texture runs on into the patches, or something else than that ground stands at one side."""
+    dark, bright = np.average(edges.textures, 1, proof)
+    if bright > _TEXTURED and 1 / _LIKE_TEXTURE < dark / bright < _LIKE_TEXTURE:
+        return True
+    others = np.maximum(edges.weights - 2 * proof, 0)
+    return bool(np.hypot(*(edges.normals @ others)) > _CASTER_SHARE * edges.weights.sum())
 
 
 def _is_few(dark: np.ndarray, reach: float) -> bool:
