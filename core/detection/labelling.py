@@ -45,6 +45,8 @@ def label_shadows(
 def _pale_things_within(shadow: np.ndarray, is_cold: np.ndarray) -> np.ndarray:
     """White cars and road markings in a shadow are too bright for the index, but they have the sky's colour."""
     open_to_sun = ~shadow
+    if not (is_cold & open_to_sun).any():
+        return np.zeros_like(shadow)
     outside = steps_from(shadow, _PALE_THING + 1) > _PALE_THING
     # Such a thing is cut off both from open ground and from anything warm.
     reached = outside | ~grown(is_cold | shadow)

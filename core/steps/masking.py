@@ -14,7 +14,7 @@ from ..io.raster import Band
 from ..tiles import LATTICE, Window, interruptibly
 from .sampling import sample_image
 from .spreading import over_raster
-from .water import open_water
+from .water import open_water, rises_on
 
 # Reads the predicted share of shadow on a window of the image; NaN where it is not known.
 Prior = Callable[[Window], np.ndarray]
@@ -54,6 +54,6 @@ def _label_tile(
     if evidence is None:
         shadow = np.zeros_like(valid)
     else:
-        rise = np.nan_to_num(rises.read_on(image.grid.part(padded))) if rises else None
+        rise = rises_on(rises, image.grid, padded) if rises else None
         shadow = label_shadows(evidence, pixels, valid, prior(padded) if prior else None, rise)
     return masks.encode(shadow, valid)[window.within(padded)]

@@ -45,6 +45,15 @@ def open_water(image: Image, evidence: Evidence) -> Band | None:
     return rises if is_found else None
 
 
+def rises_on(rises: Band, grid: Grid, window: Window) -> np.ndarray | None:
+    """The rise at each pixel of a window of the image's `grid`; None on dry land. A warp would take far longer."""
+    rows = ((window.row + np.arange(window.height) + 0.5) * rises.grid.height / grid.height).astype(int)
+    columns = ((window.column + np.arange(window.width) + 0.5) * rises.grid.width / grid.width).astype(int)
+    top, left = int(rows[0]), int(columns[0])
+    cells = rises.read(Window(left, top, int(columns[-1]) - left + 1, int(rows[-1]) - top + 1))
+    return cells.take(columns - left, 1).take(rows - top, 0) if cells.any() else None
+
+
 def _index(image: Image, evidence: Evidence, grid: Grid, window: Window) -> np.ndarray:
     """The shadow index of the mean colour of each cell; NaN where most of it has no data."""
     columns = np.rint(np.arange(window.column, window.column + window.width + 1) * image.grid.width / grid.width)
