@@ -1,5 +1,7 @@
 """Filling the gaps in a grid, and summing it into coarser ones."""
 
+from collections.abc import Iterable
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -39,6 +41,12 @@ def block_sum(values: np.ndarray, size: int) -> np.ndarray:
     for offset in range(2, size):
         sums += rows[..., offset::size]
     return sums
+
+
+def weighted_block_sums(layers: Iterable[np.ndarray], weights: np.ndarray, size: int) -> np.ndarray:
+    """`block_sum` of each layer times `weights`, and last that of the weights. The sides may have any length."""
+    weighted = chain((layer * weights for layer in layers), [weights])
+    return np.stack([block_sum(padded_to(layer, size), size) for layer in weighted])
 
 
 def padded_to(values: np.ndarray, size: int, mode: Literal["constant", "edge"] = "constant") -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .filling import block_sum, padded_to
+from .filling import weighted_block_sums
 from .lookup import nearest, places_of
 
 _HALF_LIGHT = 0.55  # of the step in an image's values, which the tone curve lifts
@@ -31,6 +31,11 @@ def steps_from(area: np.ndarray, most: int) -> np.ndarray:
     return steps
 
 
+def depth_and_clearance(shadow: np.ndarray, lit: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Pixels from the edge into shadow and into sunlight, up to `width` + 1; each is 0 off its own side."""
+    return steps_from(lit, width + 1) * shadow, steps_from(shadow, width + 1) * lit
+
+
 def core_weights(steps: np.ndarray, width: int) -> np.ndarray:
     """1 beyond `width` steps from the edge. Nearer pixels count only for want of others."""
     weights = steps * np.float32(1 / (width + 1))
@@ -46,8 +51,8 @@ def side_cell(width: int) -> int:
 
 def side_colours(layers: Sequence[np.ndarray], steps: np.ndarray, width: int) -> np.ndarray:
     """By cell, each layer's mean over one side nearby. `steps` is 0 off that side, and up to `width` + 1 within it."""
-    cell, weights = side_cell(width), core_weights(steps, width)
-    sums = np.stack([block_sum(padded_to(layer, cell), cell) for layer in (*(v * weights for v in layers), weights)])
+    cell = side_cell(width)
+    sums = weighted_block_sums(layers, core_weights(steps, width), cell)
     sums = tent_sums(sums, max((2 * width + 2) // cell - 1, 1))
     return sums[:-1] / np.maximum(sums[-1], 1e-12)
 
@@ -68,8 +73,7 @@ def tent_sums(layers: np.ndarray, reach: int) -> np.ndarray:
 
 def snapped(brightness: np.ndarray, shadow: np.ndarray, valid: np.ndarray, width: int) -> np.ndarray:
     """`shadow` with its edge moved, by up to `width` pixels, to where half of the sun shows in the image."""
-    lit = valid & ~shadow
-    depth, clearance = steps_from(lit, width + 1) * shadow, steps_from(shadow, width + 1) * lit
+    depth, clearance = depth_and_clearance(shadow, valid & ~shadow, width)
     near = np.flatnonzero(valid & (depth + clearance <= width))
     sides = np.concatenate([side_colours([brightness], steps, width) for steps in (depth, clearance)])
     dark, bright = nearest(sides, places_of(near, shadow.shape[1]), side_cell(width))

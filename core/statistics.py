@@ -1,8 +1,13 @@
-"""Thresholds and modes."""
+"""Samples, thresholds and modes."""
 
 import numpy as np
 
 _BINS = 256
+
+
+def subsampled(values: np.ndarray, most: int) -> np.ndarray:
+    """Evenly spaced entries along the first axis, `most` or fewer."""
+    return values[:: len(values) // most + 1]
 
 
 def otsu_thresholds(values: np.ndarray, classes: int = 2) -> list[float]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import Delaunay, QhullError, cKDTree
 
 from .. import feedback
+from ..statistics import subsampled
 from .points import NEIGHBOURS, STEEPEST_ROOF, Neighbourhoods, components, point_spacing, thinned
 from .regularising import regularised
 from .shapes import Shape, groups, polygon_parts, shapely
@@ -41,7 +42,7 @@ def find_footprints(points: np.ndarray, is_open: Callable[[Shape], bool], least_
 
 def roof_levels(points: np.ndarray, outline: Shape) -> tuple[float, float, float]:
     """The heights of the lowest eave, the middle of the roof, and the ridge, from the points in an outline."""
-    points = points[:: len(points) // _MOST_MEASURED + 1]
+    points = subsampled(points, _MOST_MEASURED)
     if len(points) > NEIGHBOURS:
         around = Neighbourhoods.of(points)
         is_roof = (around.normals[:, 2] > STEEPEST_ROOF) & (around.scatter <= np.quantile(around.scatter, 0.9))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import feedback
+from ..statistics import subsampled
 from .model import face_planes
 from .points import PointIndex, point_spacing, thinned
 from .roof_partition import PRECISION, divided
@@ -38,7 +39,7 @@ def reconstructed(outline: Shape, points: np.ndarray, base: float, worst_error: 
     roof = find_planes(sample, spacing)
     tops = sample[~roof.is_wall] if not roof.is_wall.all() else sample
     level = np.array([[0, 0, max(np.median(tops[:, 2]), base + 0.5)]])
-    points = points[:: len(points) // _MOST_POINTS + 1]
+    points = subsampled(points, _MOST_POINTS)
     if len(roof.planes):
         planes = np.vstack([roof.planes, level])
         cells, labels = divided(outline, sample, roof._replace(planes=planes), base, spacing)

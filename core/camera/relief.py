@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from ..filling import padded_to
+
 _STEP = 0.5  # cells
 _BLOCKS = (2, 8, 32)  # cells; a ray that is above all within this distance leaps
 _CLEARANCE = 0.02  # metres
@@ -28,7 +30,7 @@ class Relief:
         tops, size = np.nan_to_num(self._heights, nan=self.lowest), 1
         for block in _BLOCKS:
             factor, size = block // size, block
-            tops = np.pad(tops, [(0, -side % factor) for side in tops.shape], "edge")
+            tops = padded_to(tops, factor, "edge")
             tops = tops.reshape(len(tops) // factor, factor, -1, factor).max((1, 3))
             # Two blocks after, since a place between centres also feels the next cell.
             self._ceilings.append(ndimage.maximum_filter(tops, 4, origin=-1, mode="nearest"))

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from .. import masks
 from ..camera import FrameCamera, Interior
+from ..statistics import subsampled
 from .neighbours import point_spacing
 from .overhead import plan_bounds
 from .points import CloudPoints, sample_of
@@ -26,7 +27,7 @@ def from_above(points: CloudPoints) -> np.ndarray:
     """For each pixel of a north-up picture the index of the point that it shows, or -1."""
     indices = sample_of(points.coloured(), _MOST_POINTS)
     xyz = points.xyz[indices]
-    low, high = plan_bounds(xyz[:: len(xyz) // 200_000 + 1])
+    low, high = plan_bounds(subsampled(xyz, 200_000))
     spacing = point_spacing(xyz, np.ones(len(xyz), bool))
     size = max(max(high - low) / LONGEST_SIDE, spacing / 4)
     pixels = np.column_stack([xyz[:, 0] - low[0], high[1] - xyz[:, 1]]) / size

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..statistics import subsampled
 from .interfaces import Pairs, Survey
 from .neighbours import nearest
 from .points import CloudPoints, blueness, brightness, greenness, log_light, ramp, sample_of
@@ -59,7 +60,7 @@ def matches_cast(points: CloudPoints, cast: np.ndarray) -> bool:
     shaded, lit = (sample_of(coloured & side, _SAMPLE) for side in (cast > 0.9, cast < -0.9))
     if min(len(shaded), len(lit)) <= _LEAST_CAST_SHARE * min(np.count_nonzero(coloured), _SAMPLE):
         return False
-    shaded = shaded[:: len(shaded) // 5000 + 1]
+    shaded = subsampled(shaded, 5000)
     distances, beside = (found[:, 0] for found in nearest(points.xyz[lit], points.xyz[shaded], 1))
     steps = brightness(log_light(points.colours[lit[beside]]) - log_light(points.colours[shaded]))
     return bool(np.median(steps[distances <= np.median(distances)]) > _LEAST_CAST_CONTRAST)

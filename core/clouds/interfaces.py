@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import masks
+from ..statistics import subsampled
 from .neighbours import neighbours, patches_of, point_spacing, weighted_mean
 from .points import CloudPoints, brightness, log_light, sample_of, tiles
 from .surfaces import Shape, Surfaces, shape_of
@@ -113,7 +114,7 @@ def _pairs(
     drift = np.nan_to_num(np.abs(reflectance[indices] - reflectance[:, None]))
     # The scanner's noise shows between neighbours of one colour.
     calm = drift[:, 4:][changes[:, 4:] < _LEAST_STEP / 4]
-    steady = max(_STEADY_REFLECTANCE, 2.5 * float(np.median(calm[:: len(calm) // 50_000 + 1])) if len(calm) else 0)
+    steady = max(_STEADY_REFLECTANCE, 2.5 * float(np.median(subsampled(calm, 50_000))) if len(calm) else 0)
     alike = (drift <= steady) & (np.abs(np.matmul(offsets, shape.normals[..., None])[..., 0]) < size / 2)
     alike &= (shape.roughness < 0.5)[indices] & (shape.roughness < 0.5)[:, None]
     is_candidate = (alike & (changes >= _LEAST_STEP)).any(1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import masks
+from ..statistics import subsampled
 from .evidence import pair_weights, weighted_median
 from .interfaces import Survey
 from .neighbours import Patches, nearest, patches_of
@@ -101,7 +102,7 @@ def fit_lighting(points: CloudPoints, survey: Survey, labels: np.ndarray, sun: n
     models = clear if len(clear) > len(lit) / 4 else lit
     lighting = Lighting(np.maximum(ratio, 0.01), sun, *_materials(points, survey, models))
     # Edges are the lightest part of a shadow, so the ratio is then fitted to its whole area.
-    light, surfaces = _patch_means(points, survey, shaded[:: len(shaded) // 10_000 + 1])
+    light, surfaces = _patch_means(points, survey, subsampled(shaded, 10_000))
     for _ in range(2):
         missed = lighting.shortfall(light + lighting.gains(surfaces, np.ones(len(light), bool)), surfaces)
         even = (surfaces.roughness < 0.5) + 1e-3

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .. import feedback
+from ..statistics import subsampled
 from ..tiles import thread_count
 from .points import sample_of, spans
 
@@ -62,7 +63,7 @@ def neighbours(xyz: np.ndarray, count: int, reach: float) -> tuple[np.ndarray, n
 def point_spacing(xyz: np.ndarray, chosen: np.ndarray) -> float:
     """The side of the square of surface that a typical point has to itself."""
     sample = xyz[sample_of(chosen, _SPACING_SAMPLE)]
-    eighth = nearest(sample, sample[:: len(sample) // 2000 + 1], 9)[0][:, -1]
+    eighth = nearest(sample, subsampled(sample, 2000), 9)[0][:, -1]
     spacing = float(np.median(eighth)) * math.sqrt(math.pi / 8 * len(sample) / np.count_nonzero(chosen))
     return max(spacing, 1e-3) if math.isfinite(spacing) else 1.0
 

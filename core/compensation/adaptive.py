@@ -4,7 +4,7 @@ import numpy as np
 
 from ..filling import padded_to
 from ..lookup import bilinear, places_of
-from ..sides import steps_from
+from ..sides import depth_and_clearance
 from .cells import Cells, cell_size
 from .flecks import without_flecks
 from .gain_field import local_log_gain
@@ -29,7 +29,7 @@ def lift_shadows(
     """
     cell, width = cell_size(light), light.penumbra
     scaled, shadow, lit = (padded_to(values, cell) for values in (scaled, shadow, lit))
-    depth, clearance = steps_from(lit, width + 1) * shadow, steps_from(shadow, width + 1) * lit
+    depth, clearance = depth_and_clearance(shadow, lit, width)
     pairs = find_pairs(scaled, shadow, lit, light.reach, heights)
     cells = Cells(light, pairs, scaled, depth, clearance)
     field, share = restrained(light, pairs, cells, local_log_gain(light, pairs, cells))

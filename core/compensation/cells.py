@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..filling import block_sum
+from ..filling import block_sum, weighted_block_sums
 from ..sides import core_weights, tent_sums
 from .light import Light, logs
 from .pairs import Pairs
@@ -53,8 +53,7 @@ class Cells:
         return np.array(layers, np.float32).reshape(-1, *self.umbra.shape)
 
     def _shares(self, layers: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-        sums = [*(block_sum(layer * weights, self.size) for layer in layers), block_sum(weights, self.size)]
-        return np.stack(sums) / np.float32(self.size**2)
+        return weighted_block_sums(layers, weights, self.size) / np.float32(self.size**2)
 
 
 def _means(sums: np.ndarray, light: Light) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..filling import block_sum
+from ..filling import weighted_block_sums
 from ..lookup import bilinear, nearest
 from ..sides import tent_sums
 from ..tones import colour_axes
@@ -23,7 +23,7 @@ def without_flecks(
     cell = cell_size(light)
     # The darkest pixels nearby are those in full shade.
     weights = np.square(np.square(0.1 / (scaled[:3].mean(0) + 0.02))) * shadow
-    sums = tent_sums(np.stack([*(block_sum(band * weights, cell) for band in scaled[:3]), block_sum(weights, cell)]), 2)
+    sums = tent_sums(weighted_block_sums(scaled[:3], weights, cell), 2)
     shade = sums[:3] / np.maximum(sums[3], 1e-12)
     bright = np.flatnonzero(colours[:3].mean(0) > _BRIGHTER * nearest(shade.mean(0), places, cell))
     own, around = colours[:3].take(bright, 1), bilinear(shade, places.take(bright, 1), cell)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..lookup import nearest
 from ..sides import steps_from
-from ..statistics import closeness, mode
+from ..statistics import closeness, mode, subsampled
 from ..tones import Tones, colour_axes, like_sunlight
 from .light import SAME_LIGHT, Light, logs
 from .pairs import Pairs, edge_points, find_pairs, normals_at
@@ -51,13 +51,13 @@ def learn_light(
     steps = colour_axes(logs(pairs.lit[:guides]) - logs(pairs.shaded[:guides]))
     if sunward is None:
         light = replace(light, sunward=_sunward(steps, pairs))
+    trust = light.trust(pairs)
     # Roofs and walls are mostly brighter than the ground in their shadow, so in doubt the smaller gain is the true one.
-    weights = light.trust(pairs) * like_sunlight(steps) * np.exp(-steps[0].clip(0)) + 1e-12
-    step = mode(steps, weights, SAME_LIGHT)[:, None]
-    agreeing = weights * closeness(steps - step, 1.5 * SAME_LIGHT)
-    fitted = _fitted(light, pairs, agreeing, np.percentile(shaded, 1, axis=1))
+    weights = trust * like_sunlight(steps) * np.exp(-steps[0].clip(0)) + 1e-12
+    agreement = closeness(steps - mode(steps, weights, SAME_LIGHT)[:, None], 1.5 * SAME_LIGHT)
+    fitted = _fitted(light, pairs, weights * agreement, np.percentile(shaded, 1, axis=1))
     # A few pairs may all lie on the deepest shadow, so they share the say with the ratio of the typical colours.
-    length = light.trust(pairs) @ closeness(steps - step, 1.5 * SAME_LIGHT)
+    length = trust @ agreement
     say = np.float32(length**2 / (length**2 + _TELLING_PAIRS**2))
     light = replace(fitted, gain=fitted.gain**say * light.gain ** (1 - say), haze=say * fitted.haze)
     if guides < 3 or light.is_for_spectra:
@@ -71,7 +71,7 @@ def learn_light(
 
 def some_colours(scaled: np.ndarray, where: np.ndarray) -> np.ndarray:
     chosen = np.flatnonzero(where)
-    return scaled.reshape(len(scaled), -1)[:, chosen[:: len(chosen) // 60_000 + 1]]
+    return scaled.reshape(len(scaled), -1)[:, subsampled(chosen, 60_000)]
 
 
 def _penumbra(brightness: np.ndarray, shadow: np.ndarray, lit: np.ndarray) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..filling import block_sum
+from ..filling import weighted_block_sums
 from ..lookup import nearest
 from ..sides import tent_sums
 from .light import Light
@@ -33,8 +33,7 @@ def denoised(
         pull += weight * difference
         weights += weight
     smoothed = seen + pull / weights * np.float32(1 - gain**-0.5)
-    inside = shadow.astype(np.float32)
-    sums = np.stack([*(block_sum(band * inside, _CELL) for band in scaled[visible]), block_sum(inside, _CELL)])
+    sums = weighted_block_sums(scaled[visible], shadow.astype(np.float32), _CELL)
     sums = tent_sums(sums, min(light.penumbra, 3))
     near = nearest(sums[:-1] / np.maximum(sums[-1], 1e-6), places, _CELL)
     smoothed *= 1 - np.float32(1 - light.texture_share) * np.maximum(1 - near.mean(0) / np.maximum(own, 1e-6), 0)

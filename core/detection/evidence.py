@@ -6,7 +6,7 @@ import numpy as np
 
 from ..colour_table import bins_of
 from ..sides import tent_sums
-from ..statistics import otsu_thresholds
+from ..statistics import otsu_thresholds, subsampled
 from ..tones import Tones, colour_axes
 from .edges import SHARP_REACH, Edges, find_edges
 from .look_alikes import look_alike_odds, proof_of_sun
@@ -64,7 +64,7 @@ def learn_evidence(
 
 def _some(where: np.ndarray) -> np.ndarray:
     chosen = np.flatnonzero(where)
-    return chosen[:: len(chosen) // _MOST_PIXELS + 1]
+    return subsampled(chosen, _MOST_PIXELS)
 
 
 def _from_image(tones: Tones, scaled: np.ndarray, logs: np.ndarray, valid: np.ndarray) -> Evidence | None:

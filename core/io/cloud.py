@@ -11,6 +11,7 @@ import numpy as np
 from .. import feedback, masks
 from ..clouds.points import WHITE, CloudPoints
 from ..errors import InputError
+from ..statistics import subsampled
 from .cloud_source import CHUNK_POINTS, Chunk, CloudSource, parse_notes
 from .crs import ground_axes, longitude_latitude, metres_per_height_unit, parse_crs, same_crs
 from .kitti import open_scan
@@ -187,7 +188,7 @@ def _linear(reflectance: np.ndarray) -> np.ndarray:
 
 
 def _varies(reflectance: np.ndarray) -> bool:
-    return len(np.unique(reflectance[:: len(reflectance) // 100_000 + 1])) > 4
+    return len(np.unique(subsampled(reflectance, 100_000))) > 4
 
 
 def _on_disk(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from osgeo import osr
 
+from .. import feedback
 from ..errors import InputError
 from .library import gdal_errors
 
@@ -34,6 +35,10 @@ def parse_crs(text: str | None) -> str:
     if "://" in text.partition("[")[0]:
         raise InputError(f"{text[:60]}: a CRS is not fetched from an address. Give a code such as EPSG:2154.")
     return reference(text).ExportToWkt()
+
+
+def warn_of_borrowed_crs(bare: str, known: str) -> None:
+    feedback.warn(f"{bare} has no CRS. Taking that of {known}; --crs overrides this.")
 
 
 def horizontal(crs: str) -> str:

@@ -66,11 +66,11 @@ class Image:
                 valid &= marks.ReadAsArray(*window) > 0
         return pixels, valid
 
-    def read_overview(self, longest_side: int, bands: list[int] | None = None) -> tuple[np.ndarray, np.ndarray, Grid]:
-        """`bands`, or the visible ones, averaged down to `longest_side` pixels; where they hold data; their grid."""
+    def read_overview(self, longest_side: int) -> tuple[np.ndarray, np.ndarray, Grid]:
+        """The visible bands averaged down to `longest_side` pixels; where they hold data; their grid."""
         scale = min(longest_side / max(self.grid.window.shape), 1)
         grid = self.grid.resized(max(round(self.grid.width * scale), 1), max(round(self.grid.height * scale), 1))
-        bands = bands or list(self.roles.visible)
+        bands = list(self.roles.visible)
         size = {"buf_xsize": grid.width, "buf_ysize": grid.height}
         with opened(self.path) as dataset:
             pixels = dataset.ReadAsArray(

@@ -9,7 +9,7 @@ from ... import feedback
 from ...buildings.contours import FITS, raised_contour
 from ...buildings.shapes import as_array, merged, repaired, shapely
 from ...errors import InputError
-from ...io.crs import metres_per_height_unit, parse_crs
+from ...io.crs import metres_per_height_unit, parse_crs, warn_of_borrowed_crs
 from ...io.grey_heights import WHITE, require_grey_heights, write_grey_heights
 from ...io.raster import create_raster
 from ...io.terrain import HeightSampler
@@ -110,7 +110,7 @@ def roof_heights(
         model = load_surface(surface, crs, height_unit)
         layer = with_crs(replace(layer, crs=layer.crs or parse_crs(crs)), model.grid.crs)
         if layer.crs and not model.grid.crs:
-            feedback.warn(f"{model.name} has no CRS. Taking that of {layer.name}; --crs overrides this.")
+            warn_of_borrowed_crs(model.name, layer.name)
             model = load_surface(surface, layer.crs, height_unit)
     frame, parts = local_polygons(layer, 1.0, "contours")
     sampler, cell_size, unit = HeightSampler(model, frame), model.grid.cell_size(), metres_per_height_unit(layer.crs)

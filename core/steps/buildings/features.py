@@ -8,7 +8,7 @@ import numpy as np
 from ... import feedback
 from ...buildings.shapes import groups, polygon_parts, shapely
 from ...errors import InputError
-from ...io.crs import transform_points
+from ...io.crs import transform_points, warn_of_borrowed_crs
 from ...io.local import LocalFrame
 from ...io.vector import Layer
 
@@ -16,7 +16,7 @@ from ...io.vector import Layer
 def with_crs(layer: Layer, other_crs: str) -> Layer:
     if layer.crs or not other_crs:
         return layer
-    feedback.warn(f"{layer.name} has no CRS. Taking that of the other input; --crs overrides this.")
+    warn_of_borrowed_crs(layer.name, "the other input")
     return replace(layer, crs=other_crs)
 
 

@@ -11,6 +11,7 @@ from ... import feedback, masks
 from ...buildings.shapes import shapely
 from ...errors import InputError
 from ...filling import fill_smooth
+from ...io.crs import warn_of_borrowed_crs
 from ...io.grid import Grid
 from ...io.image import Image
 from ...io.local import LocalFrame
@@ -75,7 +76,7 @@ def guidance_from_buildings(
                 other_crs=image.grid.crs,
             )
         if loaded.crs and not image.grid.crs:
-            feedback.warn(f"{image.name} has no CRS. Taking that of {loaded.name}; --crs overrides this.")
+            warn_of_borrowed_crs(image.name, loaded.name)
             image = replace(image, grid=replace(image.grid, crs=loaded.crs))
     frame = loaded.frame if loaded else LocalFrame.around(image.grid.crs, np.array([image.grid.centre]))
     outline = outline_of(image.grid, frame)

@@ -12,7 +12,7 @@ from ...buildings.reconstruction import reconstructed
 from ...buildings.shapes import Shape, as_array, merged, polygon_parts, repaired, shapely
 from ...errors import InputError
 from ...io.cityjson import write_cityjson
-from ...io.crs import metres_per_height_unit, parse_crs
+from ...io.crs import metres_per_height_unit, parse_crs, warn_of_borrowed_crs
 from ...io.vector import Layer, read_layer
 from ...io.vector_output import VECTOR_EXTENSIONS, write_layer
 from ..common import FallbackCrs, HeightUnit, LasFiles
@@ -120,7 +120,7 @@ def build_multipatch(
     if layer:
         layer = with_crs(replace(layer, crs=layer.crs or parse_crs(crs)), files[0].crs)
         if layer.crs and not files[0].crs:
-            feedback.warn(f"{files[0].path} has no CRS. Taking that of {layer.name}; --crs overrides this.")
+            warn_of_borrowed_crs(files[0].path, layer.name)
             files = open_tiles(path_list(cloud), layer.crs)
     with feedback.part(0, 0.15):
         survey = load_survey(files, height_unit, min_height, not ignore_classes)

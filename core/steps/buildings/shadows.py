@@ -9,6 +9,7 @@ from ... import feedback
 from ...buildings.shadows import shadow_volume
 from ...buildings.shapes import as_array, polygon_parts, shapely
 from ...errors import InputError
+from ...io.crs import warn_of_borrowed_crs
 from ...io.georeferencing import placed_grid
 from ...io.grid import Grid
 from ...io.raster import opened
@@ -103,7 +104,7 @@ def project_shadows(
     exposures = _exposures(loaded, frames, options, crs, str(image) if image else None)
     if grid:
         if loaded.crs and not grid.crs:
-            feedback.warn(f"{image} has no CRS. Taking that of {loaded.name}; --crs overrides this.")
+            warn_of_borrowed_crs(str(image), loaded.name)
             grid = replace(grid, crs=loaded.crs)
         refuse_apart(loaded, exposures, grid, str(image))
     with feedback.part(0.15, 0.85):

@@ -10,7 +10,7 @@ from ...buildings.model import Buildings
 from ...buildings.rasterising import roof_heights_on
 from ...errors import InputError
 from ...io.buildings import read_buildings
-from ...io.crs import metres_per_height_unit, transform_points
+from ...io.crs import metres_per_height_unit, transform_points, warn_of_borrowed_crs
 from ...io.grid import Grid
 from ...io.local import LocalFrame
 from ...io.surface import Surface, open_surface
@@ -98,7 +98,7 @@ def load_buildings(
     ground = open_surface(str(terrain), crs, height_unit) if terrain else None
     layer = with_crs(layer, other_crs or (ground.grid.crs if ground else ""))
     if ground and layer.crs and not ground.grid.crs:
-        feedback.warn(f"{ground.name} has no CRS. Taking that of {layer.name}; --crs overrides this.")
+        warn_of_borrowed_crs(ground.name, layer.name)
         ground = open_surface(ground.name, layer.crs, height_unit)
     unit = metres_per_height_unit(layer.crs, height_unit)
     frame, outlines = local_polygons(layer, unit, "buildings")

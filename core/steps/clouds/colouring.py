@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...io import kitti
 from ...io.cameras import Block
 from ...io.cloud import Cloud
-from ...io.crs import reference, same_crs, transform_points
+from ...io.crs import reference, same_crs, transform_points, warn_of_borrowed_crs
 from ...io.image import Image, open_image
 from ...tiles import Window
 
@@ -134,7 +134,7 @@ def _from_orthophotos(cloud: Cloud, points: CloudPoints, pictures: list[Picture]
             raise InputError(f"{name}: it has no georeferencing. For a photograph, give its orientation with --camera.")
         if bool(grid.crs) != bool(cloud.crs):
             bare, known = (cloud.name, name) if grid.crs else (name, cloud.name)
-            feedback.warn(f"{bare} has no CRS. Taking that of {known}; --crs overrides this.")
+            warn_of_borrowed_crs(bare, known)
     with feedback.part(0, 0.5):
         wanted = seen_from_above(points, tile_points)
     with feedback.part(0.5, 1):

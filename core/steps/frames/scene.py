@@ -13,7 +13,7 @@ from ...camera.solids import Solids
 from ...camera.triangles import triangles_of
 from ...camera.view import View
 from ...errors import InputError
-from ...io.crs import same_crs, transform_points
+from ...io.crs import same_crs, transform_points, warn_of_borrowed_crs
 from ...io.grid import Grid
 from ...io.mask import create_mask
 from ...io.surface import Surface
@@ -61,7 +61,7 @@ def load_scene(
         raise InputError("--terrain, --ground-height and --height-field are for --buildings. Give those too.")
     model = load_surface(surface, crs, height_unit) if surface else None
     if surface and model and camera.crs and not model.grid.crs:
-        feedback.warn(f"{model.name} has no CRS. Taking that of the camera; --crs overrides this.")
+        warn_of_borrowed_crs(model.name, "the camera")
         model = load_surface(surface, camera.crs, height_unit)
     houses = None
     if buildings:

@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ... import feedback
 from ...camera import FrameCamera
 from ...errors import InputError
 from ...io.cameras.parts import has_true_lengths
-from ...io.crs import ground_axes, longitude_latitude, reference
+from ...io.crs import ground_axes, longitude_latitude, reference, warn_of_borrowed_crs
 from ...io.grid import Grid
 from ...sun import Sun
 
@@ -25,7 +24,7 @@ class Station:
     def of(cls, name: str, camera: FrameCamera, other_crs: str = "", other_name: str = "") -> "Station":
         """A camera with no CRS takes that of the other input."""
         if not camera.crs and other_crs:
-            feedback.warn(f"The camera has no CRS. Taking that of {other_name}; --crs overrides this.")
+            warn_of_borrowed_crs("The camera", other_name)
             camera = replace(camera, crs=other_crs)
             if not has_true_lengths(other_crs, *camera.position[:2]):
                 raise InputError(f"{name}: its camera has no CRS, and that of {other_name} cannot be it. Give --crs.")
